@@ -1,0 +1,54 @@
+import { isRecord } from "../common/shapes.js";
+import { expectArray, expectText } from "./value-reader.js";
+import { isPlainObject } from "./value-writer.js";
+
+/**
+ * Rows of one shape, by column. Each key is then written and parsed once instead of once for each
+ * row, which nearly halves the cost of a typical query result.
+ */
+export interface Table {
+  readonly keys: string[];
+  readonly columns: unknown[][];
+}
+
+/** Below this, turning rows into columns costs more than it saves. */
+const MIN_ROWS = 8;
+
+/** The table of `rows`, if all are plain objects with the same keys in the same order. */
+export function toTable(rows: unknown[]): Table | undefined {
+  const first = rows[0];
+  if (rows.length < MIN_ROWS || !isRecord(first) || !isPlainObject(first)) return undefined;
+  const keys = Object.keys(first);
+  if (keys.length === 0 || keys.includes("__proto__")) return undefined;
+
+  const columns = keys.map((): unknown[] => []);
+  for (const row of rows) {
+    if (typeof row !== "object" || row === null || !isPlainObject(row)) return undefined;
+    let index = 0;
+    for (const key in row) {
+      if (key !== keys[index]) return undefined;
+      columns[index++]!.push(row[key]);
+    }
+    if (index !== keys.length) return undefined;
+  }
+  return { keys, columns };
+}
+
+/** The rows of a table from a peer. */
+export function toRows(keyList: unknown, columnList: unknown[]): Record<string, unknown>[] {
+  const keys = expectArray(keyList).map(expectText);
+  const columns = columnList.map(expectArray);
+  const count = columns[0]?.length ?? 0;
+  if (keys.length !== columns.length || columns.some((column) => column.length !== count)) {
+    throw new TypeError("Expected one column for each key, all of one length.");
+  }
+  if (keys.includes("__proto__")) throw new TypeError('A table cannot have the key "__proto__".');
+
+  const rows: Record<string, unknown>[] = [];
+  for (let at = 0; at < count; at++) {
+    const row: Record<string, unknown> = {};
+    for (let index = 0; index < keys.length; index++) row[keys[index]!] = columns[index]![at];
+    rows.push(row);
+  }
+  return rows;
+}
