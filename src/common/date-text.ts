@@ -33,7 +33,9 @@ export function formatFields(format: string, fields: Fields): string {
     switch (token[0]) {
       case "y":
         return show(fields.year, (year) =>
-          width === 2 ? pad(Math.abs(year) % 100, 2) : (year < 0 ? "-" : "") + pad(Math.abs(year), 4),
+          width === 2
+            ? pad(Math.abs(year) % 100, 2)
+            : (year < 0 ? "-" : "") + pad(Math.abs(year), 4),
         );
       case "M":
         return show(fields.month);

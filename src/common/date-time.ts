@@ -1,12 +1,4 @@
-import {
-  checkTick,
-  clampDay,
-  HOUR,
-  localTick,
-  MINUTE,
-  SECOND,
-  utcDay,
-} from "./calendar.js";
+import { checkTick, clampDay, HOUR, localTick, MINUTE, SECOND, utcDay } from "./calendar.js";
 import { formatFields, readClock, readDay, unreadable } from "./date-text.js";
 
 const TEXT = /^(-?[\d-]{8,12})(?:[T ]([\d:.]{4,18}) ?(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/;

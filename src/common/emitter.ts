@@ -24,20 +24,20 @@ export class Emitter<TEvents> {
   }
 
   protected emit<K extends keyof TEvents>(event: K, data: TEvents[K]): void {
-    for (const handler of this.#handlers?.get(event) ?? []) this.invoke(handler, data);
+    for (const handler of this.#handlers?.get(event) ?? []) this.invoke(handler, data, event);
   }
 
   /** Runs a user's handler, whose fault must reach neither the other handlers nor the emitter. */
-  protected invoke(handler: (data: never) => unknown, data: unknown): void {
+  protected invoke(handler: (data: never) => unknown, data: unknown, event?: keyof TEvents): void {
     try {
       const result = handler(data as never);
-      if (result instanceof Promise) result.catch((error) => this.handlerFailed(error));
+      if (result instanceof Promise) result.catch((error) => this.handlerFailed(error, event));
     } catch (error) {
-      this.handlerFailed(error);
+      this.handlerFailed(error, event);
     }
   }
 
-  protected handlerFailed(error: unknown): void {
-    console.error(error);
+  protected handlerFailed(error: unknown, event?: keyof TEvents): void {
+    console.error(event ? `A handler of "${String(event)}" failed:` : "Trunkline:", error);
   }
 }

@@ -21,8 +21,7 @@ export const CLIENT_ERROR_CODES = ["CONNECT_FAILED", "NOT_SENT", "OUTCOME_UNKNOW
 
 /** Every code that Trunkline itself uses. */
 export type ServiceErrorCode =
-  | keyof typeof SERVER_ERROR_STATUS
-  | (typeof CLIENT_ERROR_CODES)[number];
+  keyof typeof SERVER_ERROR_STATUS | (typeof CLIENT_ERROR_CODES)[number];
 
 /** An error that reaches the caller with its code and detail. The code may be one of your own. */
 export class ServiceError<TDetail = unknown> extends Error {

@@ -94,12 +94,20 @@ export class ChunkAssembler {
     const known = this.#unfinished.get(key);
     const message = known ?? this.#begin(key, frame);
     if (frame.totalSize !== message.first.totalSize || frame.flags !== message.first.flags) {
-      throw new ServiceError("BAD_MESSAGE", "The chunks of one message disagree about its size or flags.");
+      throw new ServiceError(
+        "BAD_MESSAGE",
+        "The chunks of one message disagree about its size or flags.",
+      );
     }
     if (!message.chunks[frame.index]) {
       const max = this.limits.maxUnfinishedBytes;
       if (this.#heldBytes + frame.body.length > max) {
-        throw limitError("LIMIT_EXCEEDED", "Unfinished messages hold too many bytes", "limits.maxUnfinishedBytes", max);
+        throw limitError(
+          "LIMIT_EXCEEDED",
+          "Unfinished messages hold too many bytes",
+          "limits.maxUnfinishedBytes",
+          max,
+        );
       }
       message.chunks[frame.index] = frame.body;
       message.size += frame.body.length;
@@ -116,7 +124,12 @@ export class ChunkAssembler {
   #begin(key: string, first: Frame): Unfinished {
     const max = this.limits.maxUnfinishedMessages;
     if (this.#unfinished.size >= max) {
-      throw limitError("LIMIT_EXCEEDED", "Too many messages are unfinished", "limits.maxUnfinishedMessages", max);
+      throw limitError(
+        "LIMIT_EXCEEDED",
+        "Too many messages are unfinished",
+        "limits.maxUnfinishedMessages",
+        max,
+      );
     }
     const message: Unfinished = { first, chunks: [], size: 0, idleTime: 0 };
     this.#unfinished.set(key, message);

@@ -33,7 +33,8 @@ export class FrameReader {
     while (!this.#isDisposed) {
       const frame = this.format.readFrame(bytes, at);
       const { totalSize, index, body } = frame;
-      if (index === 0 && body.length === totalSize && totalSize <= maxWhole) this.#decode(frame, [body]);
+      if (index === 0 && body.length === totalSize && totalSize <= maxWhole)
+        this.#decode(frame, [body]);
       else this.#assemble(frame);
       at = frame.end;
       if (at === bytes.length) return;
@@ -75,6 +76,9 @@ export class FrameReader {
   #fail(frame: Frame, error: unknown): void {
     this.#assembler?.ignore(frame);
     const known = error instanceof ServiceError;
-    this.receiver.onBadMessage(frame, known ? error : new ServiceError("BAD_MESSAGE", messageOf(error)));
+    this.receiver.onBadMessage(
+      frame,
+      known ? error : new ServiceError("BAD_MESSAGE", messageOf(error)),
+    );
   }
 }

@@ -77,10 +77,7 @@ export type ServiceClientMessage =
 
 /** What a server sends, progress aside. */
 export type ServiceServerMessage =
-  | ServiceReloadMessage
-  | ServiceResponseMessage
-  | ServiceErrorMessage
-  | ServiceEventMessage;
+  ServiceReloadMessage | ServiceResponseMessage | ServiceErrorMessage | ServiceEventMessage;
 
 /** What a server sends. */
 export type ServiceServerRawMessage = ServiceProgressMessage | ServiceServerMessage;

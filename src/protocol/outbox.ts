@@ -1,9 +1,9 @@
 import { Queue } from "../common/queue.js";
-import { copyOf } from "./bytes.js";
 import { PROTOCOL_CONFIG } from "./protocol-config.js";
 import {
   chunkCount,
   frameSize,
+  keepable,
   type MessageId,
   type Packet,
   type WireFormat,
@@ -64,9 +64,7 @@ export class Outbox {
     if (isBig(packet)) {
       this.#enqueue({ id, packet, lane });
     } else if (lane !== undefined && this.#lanes?.has(lane)) {
-      // It may wait long, so it must not keep a shared slab alive.
-      const parts = [copyOf(packet.parts, 0, packet.size)];
-      this.#enqueue({ id, packet: { ...packet, parts }, lane });
+      this.#enqueue({ id, packet: keepable(packet), lane });
     } else {
       this.#addToBatch({ id, packet, lane });
     }

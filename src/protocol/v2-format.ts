@@ -22,6 +22,7 @@ export const v2Format: WireFormat = {
 
   createId: () => Uuid.generate().toString(),
   parseId: (text) => new Uuid(text).toString(),
+  mayAnswer: () => true,
 
   encode(message) {
     const body = writer.write(message.body, rootName(message));

@@ -100,6 +100,7 @@ export const v3Format: WireFormat = {
 
   createId: (count) => ((count - 1) % MAX_ID) + 1,
   parseId: (text) => Number(text) >>> 0,
+  mayAnswer: ({ kind }) => kind !== KIND.EVENT,
 
   encode(message) {
     const { name, body } = message;

@@ -25,7 +25,9 @@ export function errorFrom(fields: unknown): Error {
   const error =
     name === "ServiceError" && typeof code === "string"
       ? new ServiceError(code, message, detail)
-      : new ([TypeError, RangeError, SyntaxError].find((type) => type.name === name) ?? Error)(message);
+      : new ([TypeError, RangeError, SyntaxError].find((type) => type.name === name) ?? Error)(
+          message,
+        );
   if (typeof name === "string" && name !== error.name) error.name = name;
   if (typeof stack === "string") error.stack = stack;
   for (const [key, value] of Object.entries({ code, detail })) {
@@ -77,7 +79,10 @@ export abstract class ValueReader {
       return this.leaf(type, tag);
     } catch (error) {
       if (error instanceof ServiceError) throw error;
-      throw new ServiceError("BAD_MESSAGE", `A value tagged ${quote(type)} is malformed: ${messageOf(error)}`);
+      throw new ServiceError(
+        "BAD_MESSAGE",
+        `A value tagged ${quote(type)} is malformed: ${messageOf(error)}`,
+      );
     }
   }
 }

@@ -57,7 +57,8 @@ export class Refusal extends Error {
     const holders = this.trail.map((step) => step.holder);
     const cycle = holders.findIndex((holder, depth) => holders.indexOf(holder) < depth);
     const steps = this.trail.slice(0, cycle < 0 ? 32 : cycle);
-    const path = root + steps.map(({ key }) => (typeof key === "number" ? `[${key}]` : `.${key}`)).join("");
+    const path =
+      root + steps.map(({ key }) => (typeof key === "number" ? `[${key}]` : `.${key}`)).join("");
     const what = cycle < 0 ? this.message : "a circular reference";
     return new ServiceError("UNENCODABLE", `Cannot send ${what}, at ${path}.`, { path });
   }

@@ -1,5 +1,5 @@
 import { limitError, ServiceError } from "../common/errors.js";
-import { copyRange, type Parts } from "./bytes.js";
+import { copyOf, copyRange, type Parts } from "./bytes.js";
 import type { Message } from "./messages.js";
 import { PROTOCOL_CONFIG } from "./protocol-config.js";
 
@@ -41,6 +41,8 @@ export interface WireFormat {
   createId(count: number): MessageId;
   /** The id that `String(id)` was made from. */
   parseId(text: string): MessageId;
+  /** Whether a frame's id can be that of a request, and not one that the server chose. */
+  mayAnswer(layout: BodyLayout): boolean;
   encode(message: Message): Packet;
   /** Encodes an event's data once, and gives a function that addresses it to some listeners. */
   encodeEvent(data: unknown): (keys: readonly string[]) => Packet;
@@ -50,6 +52,11 @@ export interface WireFormat {
   readFrame(bytes: Uint8Array, at: number): Frame;
   /** Throws a `ServiceError` if the body is malformed, which fails this message alone. */
   decode(layout: BodyLayout, body: Parts, trusted: boolean): Message;
+}
+
+/** A copy for keeping: the parts of a small packet lie in a shared slab, and keep all of it alive. */
+export function keepable(packet: Packet): Packet {
+  return { ...packet, parts: [copyOf(packet.parts, 0, packet.size)] };
 }
 
 export function chunkCount(totalSize: number): number {
@@ -84,7 +91,12 @@ export function writeFrame(
 
 export function checkSize(size: number, max: number): void {
   if (size > max) {
-    throw limitError("TOO_LARGE", `A message of ${size} bytes is too large`, "limits.maxMessageBytes", max);
+    throw limitError(
+      "TOO_LARGE",
+      `A message of ${size} bytes is too large`,
+      "limits.maxMessageBytes",
+      max,
+    );
   }
 }
 

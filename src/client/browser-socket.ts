@@ -1,0 +1,34 @@
+import { CLOSE_CODE } from "../protocol/protocol-config.js";
+import type { OpenSocket } from "./socket.js";
+
+const MAX_BUFFERED_BYTES = 1024 * 1024;
+const POLL_INTERVAL = 4;
+
+/** Opens the standard `WebSocket` of browsers and workers. */
+export const openBrowserSocket: OpenSocket = (url, handlers) => {
+  const ws = new WebSocket(url);
+  ws.binaryType = "arraybuffer";
+  ws.onopen = () => handlers.onOpen();
+  ws.onmessage = ({ data }) => handlers.onMessage(new Uint8Array(data as ArrayBuffer));
+  ws.onclose = ({ code, reason }) => handlers.onClose(code, reason);
+
+  // The standard has no event for a drained buffer.
+  function whenDrained(onReady: () => void): void {
+    if (ws.readyState !== ws.OPEN) return;
+    if (ws.bufferedAmount < MAX_BUFFERED_BYTES) queueMicrotask(onReady);
+    else setTimeout(whenDrained, POLL_INTERVAL, onReady);
+  }
+
+  return {
+    get isOpen() {
+      return ws.readyState === ws.OPEN;
+    },
+    allocate: (size) => new Uint8Array(size),
+    send(bytes, onReady) {
+      ws.send(bytes as Uint8Array<ArrayBuffer>);
+      if (onReady) whenDrained(onReady);
+    },
+    defer: (task) => queueMicrotask(task),
+    close: () => ws.close(CLOSE_CODE.NORMAL),
+  };
+};

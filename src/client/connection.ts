@@ -1,0 +1,187 @@
+import { messageOf, ServiceError } from "../common/errors.js";
+import { isRecord } from "../common/shapes.js";
+import { PROTOCOL_LIMITS } from "../protocol/chunk-assembler.js";
+import { FrameReader, type Receiver } from "../protocol/frame-reader.js";
+import type { Greeting, Message, ServiceProgressMessage } from "../protocol/messages.js";
+import { Outbox } from "../protocol/outbox.js";
+import { PING, PING_INTERVAL } from "../protocol/protocol-config.js";
+import {
+  checkSize,
+  chunkCount,
+  type Frame,
+  type MessageId,
+  type WireFormat,
+} from "../protocol/wire-format.js";
+import { type Call, notSent, outcomeUnknown, type ServiceProgress } from "./call.js";
+import type { OpenSocket, Socket } from "./socket.js";
+
+/** Counted in pings and not in time, so that a tab whose timers are throttled is not misjudged. */
+const MAX_UNANSWERED_PINGS = 4;
+
+/** All requests share a lane, so that the server starts them in the order they were made. */
+const REQUEST_LANE = "requests";
+
+export interface ConnectionOwner {
+  onReady(): void;
+  /** Called once, whether or not the connection was ever ready. */
+  onClose(code: number | undefined, reason: string): void;
+  /** A message that answers no request. */
+  onPush(message: Message): void;
+  onProgress(event: "request-progress" | "response-progress", progress: ServiceProgress): void;
+}
+
+function errorOf(body: unknown): ServiceError {
+  const { code = "INTERNAL_ERROR", message, detail, stack, cause } = isRecord(body) ? body : {};
+  // A stack that the server chose to send goes in the cause; the error's own shows the caller.
+  const remote =
+    typeof stack === "string" ? Object.assign(new Error(String(message)), { stack }) : cause;
+  return new ServiceError(
+    String(code),
+    String(message),
+    detail,
+    remote ? { cause: remote } : undefined,
+  );
+}
+
+/** One socket, from its opening to its end. Every call that it takes is settled by then. */
+export class Connection implements Receiver {
+  readonly #socket: Socket;
+  readonly #outbox: Outbox;
+  readonly #reader: FrameReader;
+  readonly #calls = new Map<MessageId, Call>();
+  #maxMessageBytes = PROTOCOL_LIMITS.maxMessageBytes;
+  #requestCount = 0;
+  #unansweredPings = 0;
+  #pingTimer: ReturnType<typeof setInterval> | undefined;
+  #isClosed = false;
+
+  constructor(
+    openSocket: OpenSocket,
+    url: string,
+    private readonly format: WireFormat,
+    private readonly owner: ConnectionOwner,
+  ) {
+    this.#socket = openSocket(url, {
+      onOpen: () => this.#opened(),
+      onMessage: (bytes) => this.#receive(bytes),
+      onClose: (code, reason) => this.#end(code, reason || `The socket closed with code ${code}.`),
+    });
+    this.#outbox = new Outbox(format, this.#socket);
+    this.#reader = new FrameReader(format, "client", PROTOCOL_LIMITS, this);
+  }
+
+  send(call: Call): void {
+    if (this.#isClosed) return call.reject(notSent("The socket has closed."));
+    try {
+      checkSize(call.packet.size, this.#maxMessageBytes);
+    } catch (error) {
+      return call.reject(error);
+    }
+    const id = this.format.createId(++this.#requestCount);
+    this.#calls.set(id, call);
+    this.#outbox.send(id, call.packet, REQUEST_LANE);
+  }
+
+  /** Sends what is ready to go, and closes. */
+  close(reason: string): void {
+    this.#outbox.flush();
+    this.#socket.close(false);
+    this.#end(undefined, reason);
+  }
+
+  /** Gives the socket up without a word to the server. */
+  drop(reason: string): void {
+    this.#socket.close(true);
+    this.#end(undefined, reason);
+  }
+
+  onMessage(frame: Frame, message: Message): void {
+    const { name, body } = message;
+    if (name === "response" || name === "error") {
+      const call = this.#take(frame);
+      if (name === "response") call?.resolve(body);
+      else call?.reject(errorOf(body));
+    } else if (name === "progress") {
+      const { totalSize, completedSize } = body as ServiceProgressMessage["body"];
+      this.owner.onProgress("request-progress", {
+        uuid: String(frame.id),
+        totalSize,
+        completedSize,
+      });
+    } else if (name === "hello") {
+      this.#maxMessageBytes = (body as Greeting).limits.maxMessageBytes;
+      this.owner.onReady();
+    } else {
+      this.owner.onPush(message);
+    }
+  }
+
+  onProgress(frame: Frame, completedSize: number): void {
+    if (!this.format.mayAnswer(frame) || !this.#calls.has(frame.id)) return;
+    this.owner.onProgress("response-progress", {
+      uuid: String(frame.id),
+      totalSize: frame.totalSize,
+      completedSize,
+    });
+  }
+
+  onBadMessage(frame: Frame, error: ServiceError): void {
+    const call = this.format.mayAnswer(frame) ? this.#calls.get(frame.id) : undefined;
+    // If it was an event, going on would hide that it is lost.
+    if (!call) return this.drop(`The server sent a bad message: ${error.message}`);
+    this.#calls.delete(frame.id);
+    call.reject(error);
+  }
+
+  /** Removes the call that a reply is for, and ends its progress reports. */
+  #take(reply: Frame): Call | undefined {
+    const call = this.#calls.get(reply.id);
+    if (!call) return undefined;
+    const { size } = call.packet;
+    if (chunkCount(size) > 1) {
+      this.owner.onProgress("request-progress", {
+        uuid: String(reply.id),
+        totalSize: size,
+        completedSize: size,
+      });
+    }
+    if (chunkCount(reply.totalSize) > 1) this.onProgress(reply, reply.totalSize);
+    this.#calls.delete(reply.id);
+    return call;
+  }
+
+  #opened(): void {
+    if (this.#isClosed) return;
+    this.#pingTimer = setInterval(() => this.#ping(), PING_INTERVAL);
+    // With no greeting, a pong is the first sign that the server has not refused the socket.
+    if (!this.format.greets) this.#ping();
+  }
+
+  #ping(): void {
+    if (this.#unansweredPings++ >= MAX_UNANSWERED_PINGS) this.drop("The server stopped answering.");
+    else if (this.#socket.isOpen) this.#socket.send(Uint8Array.of(PING));
+  }
+
+  #receive(bytes: Uint8Array): void {
+    if (this.#isClosed) return;
+    this.#unansweredPings = 0;
+    if (bytes.length === 1) return this.format.greets ? undefined : this.owner.onReady();
+    try {
+      this.#reader.read(bytes);
+    } catch (error) {
+      this.drop(`The server sent a bad frame: ${messageOf(error)}`);
+    }
+  }
+
+  #end(code: number | undefined, reason: string): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearInterval(this.#pingTimer);
+    this.#reader.dispose();
+    const unsent = new Set(this.#outbox.dispose());
+    for (const [id, call] of this.#calls)
+      call.reject(unsent.has(id) ? notSent(reason) : outcomeUnknown(reason));
+    this.#calls.clear();
+    this.owner.onClose(code, reason);
+  }
+}

@@ -1,0 +1,157 @@
+import { Emitter } from "../common/emitter.js";
+import type { ServiceEventDef } from "../common/event-definition.js";
+import { Uuid } from "../common/uuid.js";
+import type { Message, ServiceEventMessage } from "../protocol/messages.js";
+import { v2Format } from "../protocol/v2-format.js";
+import { v3Format } from "../protocol/v3-format.js";
+import type { WireFormat } from "../protocol/wire-format.js";
+import type { ServiceProgress } from "./call.js";
+import { Connector, type ServiceClientState } from "./connector.js";
+import { ListenerList } from "./listener-list.js";
+import { Login } from "./login.js";
+import { hostUrlOf, type ServiceClientOptions } from "./options.js";
+import { request } from "./request.js";
+import { createServiceProxy, type ServiceProxy } from "./service-proxy.js";
+import type { OpenSocket } from "./socket.js";
+
+export interface ServiceClientEvents {
+  state: ServiceClientState;
+  "request-progress": ServiceProgress;
+  "response-progress": ServiceProgress;
+  /** A failure that no call can report: a callback threw, or a login could not be restored. */
+  error: unknown;
+}
+
+/** A connection to a Trunkline server. Make one with `createServiceClient`. */
+export class ServiceClient extends Emitter<ServiceClientEvents> {
+  readonly name: string;
+  readonly options: ServiceClientOptions;
+  /** The server's root, as an `http:` or `https:` URL. */
+  readonly hostUrl: string;
+
+  readonly #format: WireFormat;
+  readonly #connector: Connector;
+  readonly #login: Login;
+  readonly #listeners: ListenerList;
+
+  /** @internal */
+  constructor(name: string, options: ServiceClientOptions, openSocket: OpenSocket) {
+    super();
+    this.name = name;
+    this.options = options;
+    const { protocol = 3, maxReconnectCount = Infinity, connectTimeout = 10_000 } = options;
+    const format = [v2Format, v3Format].find(({ version }) => version === protocol);
+    if (!format) throw new TypeError("protocol must be 2 or 3.");
+    this.#format = format;
+    this.hostUrl = hostUrlOf(options);
+    const query = new URLSearchParams({
+      ver: String(protocol),
+      clientId: String(Uuid.generate()),
+      clientName: name,
+    });
+    const url = `${this.hostUrl.replace("http", "ws")}/ws?${query.toString()}`;
+
+    this.#connector = new Connector(
+      { openSocket, url, format, maxReconnectCount, connectTimeout },
+      {
+        restore: async (connection) => {
+          const restoring = [
+            this.#login.restore(connection),
+            ...this.#listeners.restore(connection),
+          ];
+          await Promise.all(
+            restoring.map((step) => step.catch((error) => this.handlerFailed(error))),
+          );
+        },
+        onState: (state) => this.emit("state", state),
+        onPush: (message) => this.#onPush(message),
+        onProgress: (event, progress) => this.emit(event, progress),
+      },
+    );
+    this.#login = new Login(format, this.#connector);
+    this.#listeners = new ListenerList(format, this.#connector);
+  }
+
+  get connected(): boolean {
+    return this.#connector.state === "connected";
+  }
+
+  /** Connects, or rejects with `CONNECT_FAILED`. Once connected, the client reconnects by itself. */
+  connect(): Promise<void> {
+    return this.#connector.connect();
+  }
+
+  /** Disconnects, and rejects the pending calls. The login and listeners stay for a next `connect`. */
+  async close(): Promise<void> {
+    this.#connector.close();
+  }
+
+  /** Logs in, or renews the login. Calls made after this one run as that user, awaited or not. */
+  auth(token: string): Promise<void> {
+    return this.#login.set(token);
+  }
+
+  logout(): Promise<void> {
+    return this.#login.clear();
+  }
+
+  /** The methods of a service. Give `ServiceMethods<typeof TheService>` as the type. */
+  getService<TMethods>(name: string): ServiceProxy<TMethods> {
+    return createServiceProxy((method, args) =>
+      this.send(name, method, args),
+    ) as ServiceProxy<TMethods>;
+  }
+
+  /** Calls a method by name, without types. */
+  send(service: string, method: string, params: unknown[] = []): Promise<unknown> {
+    return this.#request({ name: `${service}.${method}`, body: params });
+  }
+
+  /** Listens to an event. Emitters pick listeners by their `info`. Gives the key to remove it by. */
+  addListener<TInfo, TData>(
+    eventDef: ServiceEventDef<TInfo, TData>,
+    info: NoInfer<TInfo>,
+    callback: (data: TData) => unknown,
+  ): Promise<string> {
+    return this.#listeners.add(eventDef.eventName, info, callback);
+  }
+
+  removeListener(key: string): Promise<void> {
+    return this.#listeners.remove(key);
+  }
+
+  /** Sends `data` to each listener of the event, on any client, whose `info` the selector accepts. */
+  async emitEvent<TInfo, TData>(
+    eventDef: ServiceEventDef<TInfo, TData>,
+    infoSelector: (info: TInfo) => boolean,
+    data: NoInfer<TData>,
+  ): Promise<void> {
+    if (typeof infoSelector !== "function") throw new TypeError("The selector must be a function.");
+    const listeners = await this.#request({ name: "evt:gets", body: { name: eventDef.eventName } });
+    const keys: string[] = [];
+    for (const { key, info } of listeners as { key: string; info: TInfo }[]) {
+      // Other clients write the info, so one with an odd shape must not stop the event.
+      this.invoke(() => infoSelector(info) && keys.push(key), undefined);
+    }
+    if (keys.length > 0) await this.#request({ name: "evt:emit", body: { keys, data } });
+  }
+
+  protected override handlerFailed(error: unknown, event?: keyof ServiceClientEvents): void {
+    if (event !== "error" && this.hasHandlers("error")) this.emit("error", error);
+    else super.handlerFailed(error);
+  }
+
+  #request(message: Message): Promise<unknown> {
+    return request(this.#format, this.#connector, message);
+  }
+
+  #onPush({ name, body }: Message): void {
+    // Any other name is from a newer server, and is passed over.
+    if (name !== "evt:on") return;
+    const { keys, data } = body as ServiceEventMessage["body"];
+    for (const key of keys) {
+      const callback = this.#listeners.callbackOf(key);
+      if (callback) this.invoke(callback, data);
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import { resolve } from "node:path";
+import type { ServiceServer } from "../server/service-server.js";
+import { checkClientName } from "./client-name.js";
+import type { ServiceSocket } from "./service-socket.js";
+import { type AuthTokenPayload, type DefaultAuthInfo, hasExpired } from "./tokens.js";
+
+/** The caller of an HTTP call. */
+export interface HttpCaller<TAuthInfo = DefaultAuthInfo> {
+  clientName: string;
+  authTokenPayload?: AuthTokenPayload<TAuthInfo>;
+}
+
+/** What a service's factory is given. Each call has its own, and its identity never changes. */
+export interface ServiceContext<TAuthInfo = DefaultAuthInfo> {
+  readonly server: ServiceServer<TAuthInfo>;
+  /** Set for a call over WebSocket. */
+  readonly socket?: ServiceSocket;
+  /** Set for a call over HTTP. */
+  readonly http?: HttpCaller<TAuthInfo>;
+  /** The `data` of the caller's token. */
+  readonly authInfo: TAuthInfo | undefined;
+  /** The `sub` of the caller's token. */
+  readonly userId: string | undefined;
+  /** The name that the client gave itself. It is a claim, not an identity. */
+  readonly clientName: string | undefined;
+  /** `<rootPath>/www/<clientName>`. */
+  readonly clientPath: string | undefined;
+}
+
+export class CallContext implements ServiceContext<unknown> {
+  readonly #server: ServiceServer<unknown> | undefined;
+  readonly #login: AuthTokenPayload<unknown> | undefined;
+  readonly #isLoggedIn: boolean;
+
+  /** `login` is the one in force when the call was sent. It may have expired since. */
+  constructor(
+    server: ServiceServer<unknown> | undefined,
+    readonly socket: ServiceSocket | undefined,
+    readonly http: HttpCaller<unknown> | undefined,
+    login: AuthTokenPayload<unknown> | undefined,
+  ) {
+    this.#server = server;
+    this.#login = login;
+    this.#isLoggedIn = login !== undefined && !hasExpired(login);
+  }
+
+  /** Static, so that the login is not a property that a service could log or change by accident. */
+  static loginOf(ctx: CallContext): AuthTokenPayload<unknown> | undefined {
+    return ctx.#login;
+  }
+
+  get server(): ServiceServer<unknown> {
+    if (!this.#server)
+      throw new Error("This context has no server: give createServiceContext one.");
+    return this.#server;
+  }
+
+  get authInfo(): unknown {
+    return this.#isLoggedIn ? this.#login?.data : undefined;
+  }
+
+  get userId(): string | undefined {
+    return this.#isLoggedIn ? this.#login?.sub : undefined;
+  }
+
+  get clientName(): string | undefined {
+    return this.socket?.clientName ?? this.http?.clientName;
+  }
+
+  get clientPath(): string | undefined {
+    const name = this.clientName;
+    if (name === undefined) return undefined;
+    return resolve(this.#server?.options.rootPath ?? ".", "www", name);
+  }
+}
+
+/**
+ * Makes a context for `def.factory(ctx)`, to use a service from a test or from other server code.
+ * Such a direct call is not checked against `auth` rules.
+ */
+export function createServiceContext<TAuthInfo = DefaultAuthInfo>(
+  server?: ServiceServer<TAuthInfo>,
+  socket?: ServiceSocket,
+  http?: HttpCaller<TAuthInfo>,
+): ServiceContext<TAuthInfo> {
+  const login = socket?.authTokenPayload ?? http?.authTokenPayload;
+  const ctx = new CallContext(server, socket, http, login);
+  if (ctx.clientName !== undefined) checkClientName(ctx.clientName);
+  return ctx as ServiceContext<TAuthInfo>;
+}

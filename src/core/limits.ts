@@ -1,0 +1,60 @@
+const MiB = 1024 * 1024;
+
+/** What one server lets its clients take. docs/limits.md says what happens past each. */
+export interface Limits {
+  /** Bytes in one message or HTTP body, either way. It cannot be raised above its default. */
+  maxMessageBytes: number;
+  /** Open WebSockets. */
+  maxConnections: number;
+  /** Chunked messages that one socket has begun and not finished. */
+  maxUnfinishedMessages: number;
+  /** Bytes held for one socket's unfinished messages. */
+  maxUnfinishedBytes: number;
+  /** Running calls of one socket. */
+  maxCallsInFlight: number;
+  /** Request bytes of one socket's running calls. */
+  maxBytesInFlight: number;
+  /** Bytes waiting to be sent to one socket. */
+  maxQueuedBytes: number;
+  /** Event listeners of one socket. */
+  maxListeners: number;
+  /** Bytes of the requests that added one socket's listeners, `info` included. */
+  maxListenerBytes: number;
+  /** Characters in an event's name, or in a listener's key. */
+  maxEventNameLength: number;
+}
+
+export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
+  maxMessageBytes: 100 * MiB,
+  maxConnections: 10_000,
+  maxUnfinishedMessages: 16,
+  maxUnfinishedBytes: 256 * MiB,
+  maxCallsInFlight: 10_000,
+  maxBytesInFlight: 512 * MiB,
+  maxQueuedBytes: 256 * MiB,
+  maxListeners: 10_000,
+  maxListenerBytes: 4 * MiB,
+  maxEventNameLength: 256,
+});
+
+/** Fills in the defaults. A misspelt name would leave its limit unchanged, so it is an error. */
+export function resolveLimits(given: Partial<Limits> = {}): Limits {
+  const limits = { ...DEFAULT_LIMITS };
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(limits, name)) {
+      throw new TypeError(
+        `limits.${name} is not a limit. There are: ${Object.keys(limits).join(", ")}.`,
+      );
+    }
+    if (value === undefined) continue;
+    if (!Number.isSafeInteger(value) || value < 1) {
+      throw new RangeError(`limits.${name} must be a whole number above 0, not ${String(value)}.`);
+    }
+    limits[name as keyof Limits] = value;
+  }
+  if (limits.maxMessageBytes > DEFAULT_LIMITS.maxMessageBytes) {
+    const max = DEFAULT_LIMITS.maxMessageBytes;
+    throw new RangeError(`limits.maxMessageBytes cannot pass the protocol's ${max} bytes.`);
+  }
+  return limits;
+}

@@ -1,0 +1,13 @@
+import { openBrowserSocket } from "../client/browser-socket.js";
+import type { ServiceClientOptions } from "../client/options.js";
+import { ServiceClient } from "../client/service-client.js";
+
+export type { ServiceProgress } from "../client/call.js";
+export type { ServiceClientState } from "../client/connector.js";
+export type { ServiceProxy } from "../client/service-proxy.js";
+export type { ServiceClient, ServiceClientOptions };
+
+/** Creates a client. `name` is the app's name, which the server sees as `ctx.clientName`. */
+export function createServiceClient(name: string, options: ServiceClientOptions): ServiceClient {
+  return new ServiceClient(name, options, openBrowserSocket);
+}

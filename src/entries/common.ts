@@ -1,0 +1,29 @@
+export { DateOnly } from "../common/date-only.js";
+export { DateTime } from "../common/date-time.js";
+export { ServiceError, type ServiceErrorCode } from "../common/errors.js";
+export { defineEvent, type ServiceEventDef } from "../common/event-definition.js";
+export { Time } from "../common/time.js";
+export { Uuid } from "../common/uuid.js";
+export type {
+  ServiceAddEventListenerMessage,
+  ServiceAuthMessage,
+  ServiceClientMessage,
+  ServiceEmitEventMessage,
+  ServiceErrorMessage,
+  ServiceEventMessage,
+  ServiceGetEventListenerInfosMessage,
+  ServiceMessage,
+  ServiceProgressMessage,
+  ServiceReloadMessage,
+  ServiceRemoveEventListenerMessage,
+  ServiceRequestMessage,
+  ServiceResponseMessage,
+  ServiceServerMessage,
+  ServiceServerRawMessage,
+} from "../protocol/messages.js";
+export { PROTOCOL_CONFIG } from "../protocol/protocol-config.js";
+export {
+  createServiceProtocol,
+  type ServiceMessageDecodeResult,
+  type ServiceProtocol,
+} from "../protocol/service-protocol.js";

@@ -1,0 +1,115 @@
+import Fastify, { type FastifyInstance, LogController } from "fastify";
+import fastifyPlugin from "fastify-plugin";
+import { EventEmitter } from "node:events";
+import type { AddressInfo } from "node:net";
+import type { ServiceEventDef } from "../common/event-definition.js";
+import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
+import { Mount } from "./mount.js";
+import type { ServicePluginOptions, ServiceServerOptions } from "./options.js";
+
+/** A Trunkline server. It emits `ready` once it listens, and `close` once it has closed. */
+export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
+  ready: [];
+  close: [];
+}> {
+  /** The Fastify instance, for routes and plugins of your own. Add them before `listen`. */
+  readonly fastify: FastifyInstance;
+  readonly options: ServiceServerOptions;
+
+  readonly #mount: Mount;
+  readonly #isGuest: boolean;
+  #closing: Promise<void> | undefined;
+  #isCloseAnnounced = false;
+
+  constructor(options: ServiceServerOptions);
+  /** @internal For `servicePlugin`, which then calls `install`. */
+  constructor(options: ServicePluginOptions, host: FastifyInstance);
+  constructor(
+    options: ServicePluginOptions & Partial<ServiceServerOptions>,
+    host?: FastifyInstance,
+  ) {
+    super();
+    this.options = options as ServiceServerOptions;
+    this.fastify =
+      host ??
+      Fastify({
+        logger: options.logger ?? { level: "warn" },
+        // The URL of a GET call holds its arguments.
+        logController: new LogController({ disableRequestLogging: true }),
+      });
+    this.#isGuest = host !== undefined;
+    this.#mount = new Mount(this, options, this.#isGuest);
+    if (!host) void this.fastify.register(fastifyPlugin((app) => this.install(app)));
+  }
+
+  /** Whether the server is listening. */
+  get isOpen(): boolean {
+    return this.fastify.server.listening && !this.#closing;
+  }
+
+  /** Where the server listens, while it does. With port 0, this has the port that was picked. */
+  get address(): AddressInfo | undefined {
+    const address = this.fastify.server.address();
+    return address !== null && typeof address === "object" ? address : undefined;
+  }
+
+  /** Starts the server. It rejects, saying why, if the options are unsafe or the port is taken. */
+  async listen(): Promise<void> {
+    if (this.#isGuest)
+      throw new Error("This server is part of another app, which does the listening.");
+    if (this.#closing) throw new Error("A closed server cannot listen again. Create a new one.");
+    await this.fastify.listen({ port: this.options.port, host: this.options.host ?? "0.0.0.0" });
+  }
+
+  /** Closes every connection and stops. Inside another app, it leaves that app running. */
+  async close(): Promise<void> {
+    await this.#stop();
+    if (this.#isGuest) this.#announceClose();
+    else await this.fastify.close();
+  }
+
+  /** Sends `data` to each listener of the event whose `info` the selector accepts. */
+  async emitEvent<TInfo, TData>(
+    eventDef: ServiceEventDef<TInfo, TData>,
+    infoSelector: (info: TInfo) => boolean,
+    data: NoInfer<TData>,
+  ): Promise<void> {
+    if (typeof infoSelector !== "function") throw new TypeError("The selector must be a function.");
+    this.#mount.events.emit(eventDef.eventName, infoSelector as (info: unknown) => boolean, data);
+  }
+
+  /** Signs a token with `auth.jwtSecret`. */
+  signAuthToken(payload: AuthTokenPayload<TAuthInfo>, options?: SignOptions): Promise<string> {
+    return this.#mount.runtime.authenticator.sign(payload, options);
+  }
+
+  /** Checks a token and gives its payload. It throws `TOKEN_EXPIRED` or `INVALID_TOKEN`. */
+  verifyAuthToken(token: string): Promise<AuthTokenPayload<TAuthInfo>> {
+    return this.#mount.runtime.authenticator.verify(token) as Promise<AuthTokenPayload<TAuthInfo>>;
+  }
+
+  /** @internal The body of `servicePlugin`, which is all that a server of our own registers too. */
+  async install(app: FastifyInstance): Promise<void> {
+    app.server.once("listening", () => this.emit("ready"));
+    app.addHook("preClose", () => this.#stop());
+    app.addHook("onClose", async () => this.#announceClose());
+    await this.#mount.install(app);
+  }
+
+  #stop(): Promise<void> {
+    return (this.#closing ??= this.#mount.close());
+  }
+
+  #announceClose(): void {
+    if (this.#isCloseAnnounced) return;
+    this.#isCloseAnnounced = true;
+    this.emit("close");
+  }
+}
+
+/** Creates a server. Call `listen` to start it. */
+export function createServiceServer<TAuthInfo = DefaultAuthInfo>(
+  options: ServiceServerOptions,
+): ServiceServer<TAuthInfo> {
+  return new ServiceServer(options);
+}

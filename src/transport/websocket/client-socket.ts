@@ -1,0 +1,168 @@
+import type { FastifyRequest } from "fastify";
+import type { WebSocket } from "ws";
+import { DateTime } from "../../common/date-time.js";
+import { Emitter } from "../../common/emitter.js";
+import { messageOf, type ServiceError } from "../../common/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { ServiceSocket, ServiceSocketEvents } from "../../core/service-socket.js";
+import { type AuthTokenPayload, hasExpired } from "../../core/tokens.js";
+import { FrameReader, type Receiver } from "../../protocol/frame-reader.js";
+import type {
+  Message,
+  ServiceClientMessage,
+  ServiceServerMessage,
+} from "../../protocol/messages.js";
+import { CLOSE_CODE, PING, PONG } from "../../protocol/protocol-config.js";
+import type { Frame, WireFormat } from "../../protocol/wire-format.js";
+import type { EventHub, Subscriber } from "../../realtime/event-hub.js";
+import type { OutgoingEvent } from "../../realtime/outgoing-event.js";
+import { closeSocket } from "./close-socket.js";
+import { Inbox } from "./inbox.js";
+import { type Request, RequestHandler } from "./request-handler.js";
+import { ServerLink, type TickEnd } from "./server-link.js";
+import { SocketSender } from "./socket-sender.js";
+
+/** What the sockets of one server share. */
+export interface SocketHost {
+  readonly runtime: Runtime;
+  readonly events: EventHub;
+  readonly tickEnd: TickEnd;
+}
+
+/** One client's WebSocket. It owns all that the client holds, and frees that in `release`. */
+export class ClientSocket
+  extends Emitter<ServiceSocketEvents>
+  implements ServiceSocket, Subscriber, Receiver
+{
+  /** The last login, even if it has expired. */
+  login: AuthTokenPayload<unknown> | undefined;
+  readonly sender: SocketSender;
+
+  readonly #connectedAt = Date.now();
+  readonly #host: SocketHost;
+  readonly #ws: WebSocket;
+  readonly #reader: FrameReader;
+  readonly #inbox: Inbox<Request>;
+  #isReleased = false;
+
+  constructor(
+    host: SocketHost,
+    ws: WebSocket,
+    format: WireFormat,
+    readonly clientName: string,
+    readonly connReq: FastifyRequest,
+  ) {
+    super();
+    const { runtime, events, tickEnd } = host;
+    this.#host = host;
+    this.#ws = ws;
+    this.sender = new SocketSender(runtime, format, new ServerLink(ws, tickEnd), this);
+    this.#reader = new FrameReader(format, "server", runtime.limits, this);
+    this.#inbox = new Inbox(ws, new RequestHandler(runtime, events, this));
+    ws.on("message", (data, isBinary) => this.#receive(data as Buffer, isBinary));
+    ws.on("error", (error) => this.emit("error", error));
+    ws.on("close", (code) => this.#release(code));
+  }
+
+  get connectedAtDateTime(): DateTime {
+    return new DateTime(this.#connectedAt);
+  }
+
+  get authTokenPayload(): AuthTokenPayload<unknown> | undefined {
+    return this.login && !hasExpired(this.login) ? this.login : undefined;
+  }
+
+  set authTokenPayload(payload: AuthTokenPayload<unknown> | undefined) {
+    this.login = payload;
+  }
+
+  close(): void {
+    this.closeWith(CLOSE_CODE.NORMAL, "The server closed the socket.");
+  }
+
+  closeWith(code: number, reason: string): void {
+    this.sender.flush();
+    closeSocket(this.#ws, code, reason);
+    this.#release(code);
+  }
+
+  async send(uuid: string, msg: ServiceServerMessage): Promise<number> {
+    return this.sender.send(this.sender.format.parseId(uuid), msg);
+  }
+
+  addListener(key: string, eventName: string, info: unknown, bytes = 0): void {
+    if (!this.#isReleased) this.#host.events.add({ subscriber: this, key, eventName, info, bytes });
+  }
+
+  removeListener(key: string): void {
+    this.#host.events.remove(this, key);
+  }
+
+  getEventListeners(eventName: string): { key: string; info: unknown }[] {
+    return [...this.#host.events.listenersOf(this).values()]
+      .filter((listener) => listener.eventName === eventName)
+      .map(({ key, info }) => ({ key, info }));
+  }
+
+  filterEventTargetKeys(targetKeys: string[]): string[] {
+    const listeners = this.#host.events.listenersOf(this);
+    return targetKeys.filter((key) => listeners.has(key));
+  }
+
+  deliver(event: OutgoingEvent, keys: readonly string[]): void {
+    const packet = event.packetFor(this.sender.format, keys);
+    if (packet) this.sender.push(packet);
+  }
+
+  onMessage(frame: Frame, message: Message): void {
+    if (this.hasHandlers("message")) {
+      this.emit("message", { uuid: String(frame.id), msg: message as ServiceClientMessage });
+    }
+    this.#inbox.push({ id: frame.id, size: frame.totalSize, message }, frame.totalSize);
+  }
+
+  onProgress({ id, totalSize }: Frame, completedSize: number, isFirst: boolean): void {
+    if (isFirst) this.#inbox.push({ id, size: 0, message: "begun" }, 0);
+    this.sender.notify(id, { name: "progress", body: { totalSize, completedSize } });
+  }
+
+  onBadMessage({ id }: Frame, error: ServiceError): void {
+    this.#inbox.push({ id, size: 0, message: "lost" }, 0);
+    this.sender.fail(id, error, "Reading a message");
+  }
+
+  onOverflow(): void {
+    this.#host.runtime.log.warn(
+      { clientName: this.clientName },
+      "A client stopped reading, and was dropped (limits.maxQueuedBytes).",
+    );
+    this.#ws.terminate();
+    this.#release(CLOSE_CODE.REFUSED);
+  }
+
+  protected override handlerFailed(error: unknown): void {
+    this.#host.runtime.errors.report(error, "A socket's event handler");
+  }
+
+  #receive(data: Buffer, isBinary: boolean): void {
+    if (this.#isReleased) return;
+    if (data.length === 1 && data[0] === PING) return this.sender.sendByte(PONG);
+    if (!isBinary) return this.closeWith(CLOSE_CODE.BROKEN_FRAMING, "Frames must be binary.");
+    try {
+      // Views of a plain Uint8Array are cheaper to make than those of a Buffer.
+      this.#reader.read(new Uint8Array(data.buffer, data.byteOffset, data.length));
+    } catch (error) {
+      this.closeWith(CLOSE_CODE.BROKEN_FRAMING, messageOf(error));
+    }
+  }
+
+  #release(code: number): void {
+    if (this.#isReleased) return;
+    this.#isReleased = true;
+    this.#reader.dispose();
+    this.#inbox.dispose();
+    this.sender.dispose();
+    this.#host.events.removeAll(this);
+    this.emit("close", code);
+  }
+}

@@ -1,0 +1,80 @@
+import type { FastifyRequest } from "fastify";
+import type { WebSocket } from "ws";
+import { limitError } from "../../common/errors.js";
+import { isSafeSegment } from "../../core/client-name.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { Greeting } from "../../protocol/messages.js";
+import { CLOSE_CODE } from "../../protocol/protocol-config.js";
+import { v2Format } from "../../protocol/v2-format.js";
+import { v3Format } from "../../protocol/v3-format.js";
+import type { EventHub } from "../../realtime/event-hub.js";
+import { ClientSocket, type SocketHost } from "./client-socket.js";
+import { closeSocket } from "./close-socket.js";
+import { Heartbeat } from "./heartbeat.js";
+import { TickEnd } from "./server-link.js";
+
+const FORMATS = [v2Format, v3Format];
+const MAX_CLIENT_ID_LENGTH = 256;
+
+/** Admits WebSockets, and holds the open ones by their client's id. */
+export class SocketRegistry implements SocketHost {
+  readonly tickEnd = new TickEnd();
+  readonly #sockets = new Map<string, ClientSocket>();
+  readonly #heartbeat = new Heartbeat();
+  #isClosed = false;
+
+  constructor(
+    readonly runtime: Runtime,
+    readonly events: EventHub,
+  ) {}
+
+  accept(ws: WebSocket, request: FastifyRequest): void {
+    this.#heartbeat.watch(ws, request.raw.socket);
+    const { ver, clientId, clientName } = request.query as Record<string, unknown>;
+    const format = FORMATS.find(({ version }) => String(version) === ver);
+    const { maxConnections, maxMessageBytes } = this.runtime.limits;
+
+    if (this.#isClosed) return closeSocket(ws, CLOSE_CODE.GOING_AWAY, "The server is closing.");
+    if (!format) return closeSocket(ws, CLOSE_CODE.REFUSED, "ver must be 2 or 3.");
+    if (typeof clientId !== "string" || clientId === "" || clientId.length > MAX_CLIENT_ID_LENGTH) {
+      return closeSocket(
+        ws,
+        CLOSE_CODE.REFUSED,
+        `clientId must have 1 to ${MAX_CLIENT_ID_LENGTH} characters.`,
+      );
+    }
+    if (!isSafeSegment(clientName)) {
+      return closeSocket(ws, CLOSE_CODE.REFUSED, "clientName must be a plain folder name.");
+    }
+    // The id is only a claim, so the newcomer gets nothing of the socket that it replaces.
+    const replaced = this.#sockets.get(clientId);
+    replaced?.closeWith(CLOSE_CODE.REPLACED, "Another socket has this clientId.");
+    if (!replaced && this.#heartbeat.size > maxConnections) {
+      const { message } = limitError(
+        "LIMIT_EXCEEDED",
+        "Too many connections",
+        "limits.maxConnections",
+        maxConnections,
+      );
+      return closeSocket(ws, CLOSE_CODE.TRY_LATER, message);
+    }
+
+    const socket = new ClientSocket(this, ws, format, clientName, request);
+    this.#sockets.set(clientId, socket);
+    socket.on("close", () => this.#sockets.delete(clientId));
+    if (format.greets) {
+      const body: Greeting = { limits: { maxMessageBytes }, features: [] };
+      socket.sender.notify(0, { name: "hello", body });
+    }
+  }
+
+  /** Closes every socket, and admits no more. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    for (const socket of this.#sockets.values()) {
+      socket.closeWith(CLOSE_CODE.GOING_AWAY, "The server is closing.");
+    }
+    const open = this.#heartbeat.sockets();
+    await Promise.all(open.map((ws) => new Promise((resolve) => ws.once("close", resolve))));
+  }
+}

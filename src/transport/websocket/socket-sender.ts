@@ -1,0 +1,108 @@
+import { limitError } from "../../common/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { Message } from "../../protocol/messages.js";
+import { type Lane, Outbox } from "../../protocol/outbox.js";
+import { PROTOCOL_CONFIG } from "../../protocol/protocol-config.js";
+import {
+  checkSize,
+  type MessageId,
+  type Packet,
+  type WireFormat,
+} from "../../protocol/wire-format.js";
+import type { ServerLink } from "./server-link.js";
+
+/** The lane of all that the server sends unasked, so that events keep their order. */
+const PUSH_LANE: Lane = "push";
+
+/** Room past `maxQueuedBytes` for the errors that tell a slow reader which replies it lost. */
+const ERROR_ROOM_BYTES = 1024 * 1024;
+
+/** Sends to one socket, within the limits. */
+export class SocketSender {
+  readonly #outbox: Outbox;
+  #pushCount = 0;
+
+  /** `owner.onOverflow` must drop the socket: it has stopped reading, and something would be lost. */
+  constructor(
+    private readonly runtime: Runtime,
+    readonly format: WireFormat,
+    private readonly link: ServerLink,
+    private readonly owner: { onOverflow(): void },
+  ) {
+    this.#outbox = new Outbox(format, link);
+  }
+
+  /** Gives the size sent. If the message cannot be, it throws and sends nothing. */
+  send(id: MessageId, message: Message, lane?: Lane): number {
+    if (!this.link.isOpen) return 0;
+    const packet = this.format.encode(message);
+    checkSize(packet.size, this.runtime.limits.maxMessageBytes);
+    const max = this.runtime.limits.maxQueuedBytes;
+    if (this.#backlog + packet.size > max) {
+      throw limitError(
+        "LIMIT_EXCEEDED",
+        "Too many bytes wait for the client to read them",
+        "limits.maxQueuedBytes",
+        max,
+      );
+    }
+    this.#outbox.send(id, packet, lane);
+    return packet.size;
+  }
+
+  /** Answers a request with a result, or with the reason that the result cannot be sent. */
+  reply(id: MessageId, result: unknown, action: string): void {
+    try {
+      this.send(id, { name: "response", body: result });
+    } catch (error) {
+      this.fail(id, error, action);
+    }
+  }
+
+  fail(id: MessageId, thrown: unknown, action: string): void {
+    const { errors } = this.runtime;
+    const packet = errors.encode(errors.report(thrown, action), (body) => {
+      const encoded = this.format.encode({ name: "error", body });
+      checkSize(encoded.size, PROTOCOL_CONFIG.MAX_TOTAL_SIZE);
+      return encoded;
+    });
+    this.#sendOrDrop(id, packet, undefined);
+  }
+
+  /** Sends a small message about a request, for which there is no one to report a failure to. */
+  notify(id: MessageId, message: Message): void {
+    this.#sendOrDrop(id, this.format.encode(message), undefined);
+  }
+
+  /** Sends what answers no request. */
+  push(packet: Packet): void {
+    this.#sendOrDrop(this.format.createId(++this.#pushCount), packet, PUSH_LANE);
+  }
+
+  sendByte(byte: number): void {
+    if (this.#hasRoom(1)) this.link.send(this.link.allocate(1).fill(byte));
+  }
+
+  flush(): void {
+    this.#outbox.flush();
+  }
+
+  dispose(): void {
+    this.#outbox.dispose();
+  }
+
+  get #backlog(): number {
+    return this.link.bufferedBytes + this.#outbox.queuedBytes;
+  }
+
+  #sendOrDrop(id: MessageId, packet: Packet, lane: Lane | undefined): void {
+    if (this.#hasRoom(packet.size)) this.#outbox.send(id, packet, lane);
+  }
+
+  #hasRoom(size: number): boolean {
+    if (!this.link.isOpen) return false;
+    if (this.#backlog + size <= this.runtime.limits.maxQueuedBytes + ERROR_ROOM_BYTES) return true;
+    this.owner.onOverflow();
+    return false;
+  }
+}
