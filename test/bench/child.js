@@ -1,0 +1,56 @@
+import { fork } from "node:child_process";
+
+/** How long a command may take, beyond the time it was told to run for. */
+const GRACE_SECONDS = 60;
+
+// Each copy of `ws` would look for bufferutil in a different node_modules. So that masking costs
+// every library the same, none may use it.
+const env = { ...process.env, NODE_ENV: "production", WS_NO_BUFFER_UTIL: "1" };
+
+/** A process that runs child-main.js, and takes one command at a time. */
+export class Child {
+  #name;
+  #process;
+  #ended;
+  #pending;
+
+  constructor(name) {
+    this.#name = name;
+    this.#process = fork(new URL("child-main.js", import.meta.url), {
+      env,
+      serialization: "advanced",
+    });
+    this.#process.on("message", ({ result }) => this.#pending?.resolve(result));
+    this.#ended = new Promise((resolve) => {
+      const end = (reason) => {
+        this.#fail(reason);
+        resolve();
+      };
+      this.#process.on("error", (error) => end(`failed: ${error.message}`));
+      this.#process.on("exit", (code, signal) => end(`ended with ${signal ?? `code ${code}`}`));
+    });
+  }
+
+  async ask(command, options = {}) {
+    const seconds = GRACE_SECONDS + (options.seconds ?? 0);
+    const giveUp = () => this.#fail(`did not finish "${command}" in ${seconds} s`);
+    const timer = setTimeout(giveUp, seconds * 1000);
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#pending = { resolve, reject };
+        this.#process.send({ command, options });
+      });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  stop() {
+    this.#process.kill("SIGKILL");
+    return this.#ended;
+  }
+
+  #fail(reason) {
+    this.#pending?.reject(new Error(`The ${this.#name} ${reason}.`));
+  }
+}

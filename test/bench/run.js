@@ -1,0 +1,51 @@
+import { writeFileSync } from "node:fs";
+import os from "node:os";
+import { measure } from "./measure.js";
+import { formatRatios, formatWorkload, LEGEND } from "./report.js";
+import { parseSettings, USAGE } from "./settings.js";
+
+const JSON_VERSION = 1;
+
+/** Progress goes to standard error, so that redirected output holds the results alone. */
+function showProgress(text) {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+  else if (text) console.error(text);
+}
+
+async function run({ workloads, libraries, rounds, seconds, warmUp, json }) {
+  const settings = { libraries, rounds, seconds, warmUp };
+  const machine = {
+    cpu: os.cpus()[0]?.model ?? "unknown CPU",
+    cores: os.availableParallelism(),
+    system: `${os.type()} ${os.arch()}`,
+    node: process.version,
+  };
+  console.log(`${machine.cpu}, ${machine.cores} cores, ${machine.system}, Node ${machine.node}`);
+  console.log(`Rounds: ${rounds} of ${seconds} s, after ${warmUp} s of warm-up.\n\n${LEGEND}\n`);
+
+  const results = [];
+  const record = { version: JSON_VERSION, date: new Date(), machine, settings, results };
+  for (const [i, workload] of workloads.entries()) {
+    const onProgress = (step) =>
+      showProgress(`[${i + 1}/${workloads.length}] ${workload}: ${step}`);
+    const result = await measure(workload, settings, onProgress).finally(() => showProgress(""));
+    results.push(result);
+    console.log(`${formatWorkload(result)}\n`);
+    // Written after each workload, so that a later failure does not lose it.
+    if (json) writeFileSync(json, `${JSON.stringify(record, null, 2)}\n`);
+  }
+
+  const ratios = formatRatios(results, libraries);
+  if (ratios) console.log(ratios);
+}
+
+let settings;
+try {
+  settings = parseSettings(process.argv.slice(2));
+} catch (error) {
+  console.error(`${error.message}\n\n${USAGE}`);
+  process.exit(2);
+}
+
+if (settings.help) console.log(USAGE);
+else await run(settings);
