@@ -1,0 +1,35 @@
+import { chromium } from "playwright-core";
+import { expect, type TestContext } from "vitest";
+import { needProgram } from "../support/programs.js";
+
+/** These keep Chromium from reaching for the network by itself. */
+const FLAGS = [
+  "--disable-gpu",
+  "--disable-quic",
+  "--no-first-run",
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+];
+
+/**
+ * A page in a headless Chromium that closes when the test ends. The test fails on any uncaught
+ * error, and on any console error that matches none of `expectedErrors`.
+ */
+export async function openPage(context: TestContext, expectedErrors: RegExp[] = []) {
+  const executablePath = needProgram(context, "chromium", "chromium-browser", "google-chrome");
+  const browser = await chromium.launch({ executablePath, args: FLAGS });
+  const errors: string[] = [];
+  context.onTestFinished(async () => {
+    await browser.close();
+    expect(errors).toEqual([]);
+  });
+
+  const page = await browser.newPage();
+  page.on("pageerror", (error) => errors.push(String(error)));
+  page.on("console", (message) => {
+    const isExpected = expectedErrors.some((pattern) => pattern.test(message.text()));
+    if (message.type() === "error" && !isExpected) errors.push(message.text());
+  });
+  return page;
+}
