@@ -23,7 +23,8 @@ export function localTick(...[year, month, day, ...clock]: Parts): number {
 
 /** `day`, or the last day of the month if that is shorter. */
 export function clampDay(year: number, month: number, day: number): number {
-  return Math.min(day, utcDay(year, month + 1, 0).getUTCDate());
+  // The calendar repeats every 400 years, and the last month that `Date` holds has no end in it.
+  return Math.min(day, utcDay(year % 400, month + 1, 0).getUTCDate());
 }
 
 export function checkTick(tick: number, type: string): number {

@@ -177,6 +177,10 @@ export class DateTime {
   }
 
   #with({ year = this.year, month = this.month, day = this.day, hour = this.hour }): DateTime {
+    // When the clocks go back, the same parts name two instants, and `Date` takes the first.
+    if (year === this.year && month === this.month && day === this.day && hour === this.hour) {
+      return this;
+    }
     return new DateTime(year, month, day, hour, this.minute, this.second, this.millisecond);
   }
 }

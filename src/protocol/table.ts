@@ -14,12 +14,21 @@ export interface Table {
 /** Below this, turning rows into columns costs more than it saves. */
 const MIN_ROWS = 8;
 
+/**
+ * A table's keys, and each table round it, are paid for once and repeated in every row. Without
+ * these two bounds, a small message could stand for a value of any size.
+ */
+export const MAX_TABLE_NESTING = 3;
+const MAX_KEY_LENGTH = 128;
+
+const isBarredKey = (key: string): boolean => key === "__proto__" || key.length > MAX_KEY_LENGTH;
+
 /** The table of `rows`, if all are plain objects with the same keys in the same order. */
 export function toTable(rows: unknown[]): Table | undefined {
   const first = rows[0];
   if (rows.length < MIN_ROWS || !isRecord(first) || !isPlainObject(first)) return undefined;
   const keys = Object.keys(first);
-  if (keys.length === 0 || keys.includes("__proto__")) return undefined;
+  if (keys.length === 0 || keys.some(isBarredKey)) return undefined;
 
   const columns = keys.map((): unknown[] => []);
   for (const row of rows) {
@@ -42,7 +51,9 @@ export function toRows(keyList: unknown, columnList: unknown[]): Record<string, 
   if (keys.length !== columns.length || columns.some((column) => column.length !== count)) {
     throw new TypeError("Expected one column for each key, all of one length.");
   }
-  if (keys.includes("__proto__")) throw new TypeError('A table cannot have the key "__proto__".');
+  if (keys.some(isBarredKey)) {
+    throw new TypeError(`A key cannot be "__proto__" or pass ${MAX_KEY_LENGTH} characters.`);
+  }
 
   const rows: Record<string, unknown>[] = [];
   for (let at = 0; at < count; at++) {

@@ -100,7 +100,7 @@ export const v3Format: WireFormat = {
 
   createId: (count) => ((count - 1) % MAX_ID) + 1,
   parseId: (text) => Number(text) >>> 0,
-  mayAnswer: ({ kind }) => kind !== KIND.EVENT,
+  mayAnswer: ({ kind }) => kind === KIND.RESPONSE || kind === KIND.NAMED,
 
   encode(message) {
     const { name, body } = message;
@@ -146,17 +146,11 @@ export const v3Format: WireFormat = {
   },
 
   decode({ kind, flags }, body, trusted) {
+    // No one handles this name, so an unknown kind is treated as any unknown message is.
+    if (kind < KIND.NAMED || kind > KIND.EVENT) return { name: `kind ${kind}` };
     if ((flags & ~KNOWN_FLAGS) !== 0) throw malformed(`The flags ${flags} are unknown.`);
-    switch (kind) {
-      case KIND.NAMED:
-        return toMessage(decodeValue(flags, body, 0, trusted));
-      case KIND.RESPONSE:
-        return { name: "response", body: decodeValue(flags, body, 0, trusted) };
-      case KIND.EVENT:
-        return decodeEvent(flags, body, trusted);
-      default:
-        // No one handles this name, so an unknown kind is treated as any unknown message is.
-        return { name: `kind ${kind}` };
-    }
+    if (kind === KIND.EVENT) return decodeEvent(flags, body, trusted);
+    const value = decodeValue(flags, body, 0, trusted);
+    return kind === KIND.RESPONSE ? { name: "response", body: value } : toMessage(value);
   },
 };

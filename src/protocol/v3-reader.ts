@@ -4,7 +4,7 @@ import { isRecord } from "../common/shapes.js";
 import { Time } from "../common/time.js";
 import { Uuid } from "../common/uuid.js";
 import { copyOf, type Parts } from "./bytes.js";
-import { toRows } from "./table.js";
+import { MAX_TABLE_NESTING, toRows } from "./table.js";
 import { expectArray, expectText, ValueReader } from "./value-reader.js";
 
 function expectNumber(data: unknown): number {
@@ -38,6 +38,7 @@ const nodeBuffer = (globalThis as { Buffer?: { from(bytes: ArrayBuffer): Uint8Ar
 /** Reads one value of version 3. Its attached bytes lie in `parts`, from `start` to `end`. */
 export class V3Reader extends ValueReader {
   #bytesTaken = 0;
+  #openTables = 0;
 
   constructor(
     private readonly parts: Parts,
@@ -55,7 +56,11 @@ export class V3Reader extends ValueReader {
         if (!isRecord(data)) throw new TypeError("Expected an object.");
         return this.fields(data);
       case "Table": {
+        if (++this.#openTables > MAX_TABLE_NESTING) {
+          throw new RangeError(`Tables nest at most ${MAX_TABLE_NESTING} deep.`);
+        }
         const [keys, ...columns] = expectArray(this.read(data));
+        this.#openTables--;
         return toRows(keys, columns);
       }
       case "Column": {

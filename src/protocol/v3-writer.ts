@@ -1,5 +1,6 @@
 import type { DateTime } from "../common/date-time.js";
-import { toTable } from "./table.js";
+import { MAX_VALUE_DEPTH } from "./protocol-config.js";
+import { MAX_TABLE_NESTING, toTable } from "./table.js";
 import {
   isJsonNumber,
   type LeafType,
@@ -37,18 +38,23 @@ export class V3Writer extends ValueWriter {
   /** The bytes found in the value, which travel after the JSON. They are still the user's. */
   attachments: Uint8Array[] | undefined;
   attachedBytes = 0;
-  #useTables = true;
+  /** How many more tables may open inside those being written. */
+  #tablesLeft = MAX_TABLE_NESTING;
 
   protected override array(items: unknown[], depth: number): unknown {
-    const table = this.#useTables ? toTable(items) : undefined;
+    // A table's rows and scalar cells pass no check of depth, so both must lie within the limit.
+    const mayTabulate = this.#tablesLeft > 0 && depth + 2 <= MAX_VALUE_DEPTH;
+    const table = mayTabulate ? toTable(items) : undefined;
     if (!table) return super.array(items, depth);
+    const isOutermost = this.#tablesLeft-- === MAX_TABLE_NESTING;
     try {
       const columns = table.columns.map((cells) => this.#column(cells, depth + 1));
+      this.#tablesLeft++;
       return this.container("Table", [table.keys, ...columns]);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      // Fail again by rows, to name the path as the user knows it.
-      this.#useTables = false;
+      if (!isOutermost || !(error instanceof Refusal)) throw error;
+      // Fail once more, by rows, to name the path as the user knows it.
+      this.#tablesLeft = 0;
       return super.array(items, depth);
     }
   }

@@ -1,6 +1,6 @@
 import { DateOnly } from "../common/date-only.js";
 import { DateTime } from "../common/date-time.js";
-import { ServiceError } from "../common/errors.js";
+import { messageOf, ServiceError } from "../common/errors.js";
 import { Time } from "../common/time.js";
 import { Uuid } from "../common/uuid.js";
 import { MAX_VALUE_DEPTH } from "./protocol-config.js";
@@ -44,6 +44,8 @@ export function typeNameOf(value: object): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+const TOO_DEEP = `a value nested more than ${MAX_VALUE_DEPTH} levels deep`;
+
 /** A value that cannot be sent. It collects its path on the way up, so success pays for none. */
 export class Refusal extends Error {
   readonly trail: { holder: object; key: string | number }[] = [];
@@ -56,7 +58,9 @@ export class Refusal extends Error {
   explain(root: string): ServiceError {
     const holders = this.trail.map((step) => step.holder);
     const cycle = holders.findIndex((holder, depth) => holders.indexOf(holder) < depth);
-    const steps = this.trail.slice(0, cycle < 0 ? 32 : cycle);
+    const isTooDeep = this.message === TOO_DEEP;
+    const steps =
+      cycle < 0 && !isTooDeep ? this.trail : this.trail.slice(0, cycle < 0 ? 32 : cycle);
     const path =
       root + steps.map(({ key }) => (typeof key === "number" ? `[${key}]` : `.${key}`)).join("");
     const what = cycle < 0 ? this.message : "a circular reference";
@@ -88,9 +92,7 @@ export abstract class ValueWriter {
     if (typeof value === "string" || typeof value === "boolean" || value === null) return value;
     if (typeof value === "number") return isJsonNumber(value) ? value : this.leaf("Number", value);
     if (typeof value === "object") {
-      if (depth > MAX_VALUE_DEPTH) {
-        throw new Refusal(`a value nested more than ${MAX_VALUE_DEPTH} levels deep`);
-      }
+      if (depth > MAX_VALUE_DEPTH) throw new Refusal(TOO_DEEP);
       if (Array.isArray(value)) return this.array(value, depth);
       return isPlainObject(value) ? this.object(value, depth) : this.#instance(value, depth);
     }
@@ -170,7 +172,7 @@ export abstract class ValueWriter {
 
 /** The stack stays behind: it shows the sender's files. */
 function fieldsOf(error: Error & { code?: unknown; detail?: unknown }): Record<string, unknown> {
-  const fields: Record<string, unknown> = { name: error.name, message: error.message };
+  const fields: Record<string, unknown> = { name: error.name, message: messageOf(error) };
   for (const key of ["code", "detail", "cause"] as const) {
     if (error[key] !== undefined) fields[key] = error[key];
   }
