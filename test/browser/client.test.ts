@@ -74,8 +74,9 @@ describe.for([2, 3])("in Chromium, over version %i", (protocol) => {
       const { DateTime, DateOnly, Time, Uuid } = lib;
       const typed = [new Date(), new DateTime(), new DateOnly(), new Time(), Uuid.generate()];
       typed.push(Uint8Array.of(0, 255));
-      const values = [...typed, new Set([1]), new Map([["k", 2]]), "é😀", null];
-      if (protocol === 3) values.push(2n ** 70n);
+      const values = [...typed, new Set([1]), new Map([["k", 2]]), "é😀", undefined];
+      // Version 2 has no bigint, and reads null as undefined.
+      if (protocol === 3) values.push(2n ** 70n, null);
       const show = (v) => [
         v?.constructor.name,
         String(v?.entries ? [...v] : v),
