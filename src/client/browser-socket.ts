@@ -3,6 +3,7 @@ import type { OpenSocket } from "./socket.js";
 
 const MAX_BUFFERED_BYTES = 1024 * 1024;
 const POLL_INTERVAL = 4;
+const ABNORMAL_CLOSE = 1006;
 
 /** Opens the standard `WebSocket` of browsers and workers. */
 export const openBrowserSocket: OpenSocket = (url, handlers) => {
@@ -10,6 +11,9 @@ export const openBrowserSocket: OpenSocket = (url, handlers) => {
   ws.binaryType = "arraybuffer";
   ws.onopen = () => handlers.onOpen();
   ws.onmessage = ({ data }) => handlers.onMessage(new Uint8Array(data as ArrayBuffer));
+  // A socket that the page's Content Security Policy blocks gets this event and no other.
+  ws.onerror = () =>
+    handlers.onClose(ABNORMAL_CLOSE, "The socket failed: the browser's console says why.");
   ws.onclose = ({ code, reason }) => handlers.onClose(code, reason);
 
   // The standard has no event for a drained buffer.

@@ -20,10 +20,20 @@ export type ServiceMethods<TDefinition> = TDefinition extends {
   : never;
 
 /** Defines a service. `factory` runs once for each call, and gives the methods as an object. */
-export function defineService<TMethods extends object, TAuthInfo = DefaultAuthInfo>(
+export function defineService<TMethods extends object>(
+  name: string,
+  factory: (ctx: ServiceContext) => TMethods,
+): ServiceDefinition<TMethods, DefaultAuthInfo>;
+/** Defines a service whose factory names its own auth type, as `ctx: ServiceContext<User>`. */
+// An overload, because inside `auth((ctx) => …)` an auth type still being inferred is `never`.
+export function defineService<TMethods extends object, TAuthInfo>(
   name: string,
   factory: (ctx: ServiceContext<TAuthInfo>) => TMethods,
-): ServiceDefinition<TMethods, TAuthInfo> {
+): ServiceDefinition<TMethods, TAuthInfo>;
+export function defineService(
+  name: string,
+  factory: (ctx: ServiceContext<unknown>) => object,
+): ServiceDefinition {
   if (typeof name !== "string" || name === "" || typeof factory !== "function") {
     throw new TypeError("Write defineService(name, (ctx) => ({ …methods })).");
   }

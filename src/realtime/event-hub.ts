@@ -135,9 +135,12 @@ export class EventHub {
       const problem = "The event's name or the listener's key is too long";
       throw limitError("LIMIT_EXCEEDED", problem, "limits.maxEventNameLength", maxEventNameLength);
     }
-    // Version 3 separates keys with control characters.
-    if (/\p{Cc}/u.test(key)) {
-      throw new ServiceError("BAD_MESSAGE", "A listener's key cannot hold control characters.");
+    // Version 3 sends keys as raw UTF-8, and separates them with control characters.
+    if (/[\p{Cc}\p{Cs}]/u.test(key)) {
+      throw new ServiceError(
+        "BAD_MESSAGE",
+        "A listener's key must be well-formed text with no control characters.",
+      );
     }
     const holdings = this.#bySubscriber.get(subscriber);
     const replaced = holdings?.listeners.get(key);

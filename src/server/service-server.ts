@@ -5,7 +5,10 @@ import type { AddressInfo } from "node:net";
 import type { ServiceEventDef } from "../common/event-definition.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
 import { Mount } from "./mount.js";
+import { OpenConnections } from "./open-connections.js";
 import type { ServicePluginOptions, ServiceServerOptions } from "./options.js";
+
+const CLOSE_TIMEOUT = 10_000;
 
 /** A Trunkline server. It emits `ready` once it listens, and `close` once it has closed. */
 export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
@@ -18,6 +21,7 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
 
   readonly #mount: Mount;
   readonly #isGuest: boolean;
+  readonly #connections: OpenConnections | undefined;
   #closing: Promise<void> | undefined;
   #isCloseAnnounced = false;
 
@@ -39,7 +43,9 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
       });
     this.#isGuest = host !== undefined;
     this.#mount = new Mount(this, options, this.#isGuest);
-    if (!host) void this.fastify.register(fastifyPlugin((app) => this.install(app)));
+    if (host) return;
+    this.#connections = new OpenConnections(this.fastify.server);
+    void this.fastify.register(fastifyPlugin((app) => this.install(app)));
   }
 
   /** Whether the server is listening. */
@@ -65,7 +71,7 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   async close(): Promise<void> {
     await this.#stop();
     if (this.#isGuest) this.#announceClose();
-    else await this.fastify.close();
+    else await this.#connections?.endDuring(this.fastify.close(), CLOSE_TIMEOUT);
   }
 
   /** Sends `data` to each listener of the event whose `info` the selector accepts. */

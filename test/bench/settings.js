@@ -9,7 +9,7 @@ const WORKLOAD_NAMES = Object.keys(WORKLOADS);
 const OPTIONS = {
   rounds: { type: "string", default: "5" },
   seconds: { type: "string", default: "0.5" },
-  "warm-up": { type: "string", default: "0.75" },
+  "warm-up": { type: "string", default: "1.5" },
   libraries: { type: "string", default: LIBRARY_NAMES.join(",") },
   json: { type: "string" },
   help: { type: "boolean", short: "h" },

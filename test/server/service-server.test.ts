@@ -1,7 +1,8 @@
 import Fastify from "fastify";
-import type { AddressInfo } from "node:net";
+import { once } from "node:events";
+import { type AddressInfo, connect } from "node:net";
 import { auth, defineService, servicePlugin } from "trunkline";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { checkForLeaks } from "../support/leaks.js";
 import { rawSocket } from "../support/raw-socket.js";
 import { connectClient, makeServer, SECRET, startServer } from "../support/server.js";
@@ -69,6 +70,17 @@ test.each([
   [{ maxMessageBytes: 2 ** 30 }, /cannot pass/],
 ])("the limits %j are refused", (limits: any, reason) => {
   expect(() => makeServer({ limits })).toThrow(reason);
+});
+
+test("closing does not wait for a connection that has sent nothing", async () => {
+  const { server, port } = await startServer();
+  const socket = connect(port, "127.0.0.1").resume();
+  await once(server.fastify.server, "connection");
+  // With the deadline's timer faked, only cutting the connection at once can end this.
+  vi.useFakeTimers({ toFake: ["setTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  await Promise.all([server.close(), once(socket, "close")]);
+  expect(socket.destroyed).toBe(true);
 });
 
 test("a port that is taken is an error", async () => {
