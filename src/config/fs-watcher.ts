@@ -4,6 +4,7 @@ import type { Stats } from "node:fs";
 import { resolve } from "node:path";
 import { messageOf } from "../common/errors.js";
 import { ChangeQueue, type FsWatcherChangeInfo } from "./change-queue.js";
+import { ReplacedFolders } from "./replaced-folders.js";
 
 export type { FsWatcherChangeInfo, FsWatcherEvent } from "./change-queue.js";
 
@@ -36,8 +37,13 @@ export class FsWatcher {
     const cwd = resolve(options.cwd ?? ".");
     const scope = new WatchScope(paths, cwd, options.depth);
     const roots = await scope.roots();
-    const isOutOfScope = (path: string, stats?: Stats): boolean =>
-      !scope.has(path) && (stats?.isFile() === true || !scope.leadsOn(path));
+    const folders = new ReplacedFolders();
+    const isOutOfScope = (path: string, stats?: Stats): boolean => {
+      if (!scope.has(path) && (stats?.isFile() === true || !scope.leadsOn(path))) return true;
+      // No other hook shows the folders of the first scan.
+      folders.meet(path, stats);
+      return false;
+    };
     const watcher = new chokidar.FSWatcher({
       ...options,
       cwd,
@@ -45,6 +51,7 @@ export class FsWatcher {
       ignoreInitial: true,
       ignored: [options.ignored ?? [], isOutOfScope].flat(),
     });
+    folders.follow(watcher);
 
     const self = new FsWatcher(watcher, options.ignoreInitial === false);
     for (const event of EVENTS) {

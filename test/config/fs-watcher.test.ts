@@ -72,6 +72,25 @@ test("a folder is watched before it exists, and after it is deleted and made aga
   await expectSeen("add out/dist/b.js");
 });
 
+test.for(["www", "www/shop"])(
+  "%s is still watched after a build replaces it at once",
+  async (folder) => {
+    const root = makeFolder({ "www/shop/js/a": "" });
+    const { watcher, at, write } = await watch(root, ["www"]);
+    const paths: string[] = [];
+    watcher.onChange({}, (changes) => void paths.push(...changes.map(({ path }) => path)));
+    rmSync(at(folder), { recursive: true });
+    mkdirSync(at("www/shop/js"), { recursive: true });
+    write("www/shop/js/a");
+    await expect.poll(() => paths).toContain(at("www/shop/js/a"));
+
+    paths.length = 0;
+    write("www/shop/js/a", "www/shop/js/b", "www/shop/c");
+    const expected = ["www/shop/js/a", "www/shop/js/b", "www/shop/c"].map(at);
+    await expect.poll(() => paths).toEqual(expect.arrayContaining(expected));
+  },
+);
+
 test("a symlink to a folder is followed", async () => {
   const root = makeFolder({ "real/a": "" });
   symlinkSync("real", join(root, "link"));
