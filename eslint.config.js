@@ -9,10 +9,12 @@ const LAYERS = {
   common: [],
   protocol: ["common"],
   client: ["common", "protocol"],
-  core: ["common"],
+  config: ["common"],
+  core: ["common", "config"],
   realtime: ["common", "protocol", "core"],
   transport: ["common", "protocol", "core", "realtime"],
-  server: ["common", "protocol", "core", "realtime", "transport"],
+  services: ["common", "core"],
+  server: ["common", "protocol", "config", "core", "realtime", "transport", "services"],
   demo: [],
 };
 const IN_BROWSERS = ["common", "protocol", "client"];

@@ -9,13 +9,24 @@ export class Login {
   token: string | undefined;
   /** Counts the user's changes, so that a late answer does not undo a later one. */
   #generation = 0;
+  #setting: Promise<void> | undefined;
 
   constructor(
     private readonly format: WireFormat,
     private readonly connector: Connector,
   ) {}
 
-  async set(token: string): Promise<void> {
+  /** The token, once any login under way has been answered. */
+  async settled(): Promise<string | undefined> {
+    await this.#setting?.catch(() => {});
+    return this.token;
+  }
+
+  set(token: string): Promise<void> {
+    return (this.#setting = this.#set(token));
+  }
+
+  async #set(token: string): Promise<void> {
     const generation = ++this.#generation;
     const previous = this.token;
     // While disconnected, calls may be waiting that were made as the previous user.

@@ -11,8 +11,12 @@ const resolved = Promise.resolve();
 export class NodeSocket implements Socket {
   readonly #ws: WebSocket;
 
-  constructor(url: string, handlers: SocketHandlers) {
-    const ws = new WebSocket(url, { perMessageDeflate: false, maxPayload: MAX_FRAME_BYTES });
+  constructor(url: string, handlers: SocketHandlers, headers?: Record<string, string>) {
+    const ws = new WebSocket(url, {
+      headers,
+      perMessageDeflate: false,
+      maxPayload: MAX_FRAME_BYTES,
+    });
     let failure = "";
     ws.on("open", () => handlers.onOpen());
     ws.on("message", (data: Buffer) => {

@@ -3,6 +3,10 @@ interface CommonOptions {
   maxReconnectCount?: number;
   /** Milliseconds that connecting may take, and that a call may wait for it. 10,000 by default. */
   connectTimeout?: number;
+  /** The WebSocket's path below the server's root, if the server has set one. `/ws` by default. */
+  path?: string;
+  /** Headers for an `authHandler` to read, such as a cookie. A browser's WebSocket cannot send them. */
+  headers?: Record<string, string>;
   /** The protocol version: 3 by default. */
   protocol?: 2 | 3;
 }

@@ -1,12 +1,20 @@
 import { Emitter } from "../common/emitter.js";
 import type { ServiceEventDef } from "../common/event-definition.js";
 import { Uuid } from "../common/uuid.js";
-import type { Message, ServiceEventMessage } from "../protocol/messages.js";
+import type { Message, ServiceEventMessage, ServiceReloadMessage } from "../protocol/messages.js";
 import { v2Format } from "../protocol/v2-format.js";
 import { v3Format } from "../protocol/v3-format.js";
 import type { WireFormat } from "../protocol/wire-format.js";
 import type { ServiceProgress } from "./call.js";
 import { Connector, type ServiceClientState } from "./connector.js";
+import {
+  downloadFile,
+  type FileServer,
+  type ServiceUploadResult,
+  uploadFiles,
+  type UploadOptions,
+  type UploadSource,
+} from "./files.js";
 import { ListenerList } from "./listener-list.js";
 import { Login } from "./login.js";
 import { hostUrlOf, type ServiceClientOptions } from "./options.js";
@@ -18,6 +26,8 @@ export interface ServiceClientEvents {
   state: ServiceClientState;
   "request-progress": ServiceProgress;
   "response-progress": ServiceProgress;
+  /** The server says that these files of the app have changed. */
+  reload: Set<string>;
   /** A failure that no call can report: a callback threw, or a login could not be restored. */
   error: unknown;
 }
@@ -49,7 +59,7 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
       clientId: String(Uuid.generate()),
       clientName: name,
     });
-    const url = `${this.hostUrl.replace("http", "ws")}/ws?${query.toString()}`;
+    const url = `${this.hostUrl.replace("http", "ws")}${options.path ?? "/ws"}?${query.toString()}`;
 
     this.#connector = new Connector(
       { openSocket, url, format, maxReconnectCount, connectTimeout },
@@ -136,9 +146,29 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     if (keys.length > 0) await this.#request({ name: "evt:emit", body: { keys, data } });
   }
 
+  /** Uploads files as the logged-in user, and gives where each is stored. */
+  async uploadFile(files: UploadSource, options?: UploadOptions): Promise<ServiceUploadResult[]> {
+    return uploadFiles(await this.#fileServer(), files, options);
+  }
+
+  /** Downloads a file of the server's `www/`, such as the `path` of an upload. */
+  async downloadFileBuffer(path: string): Promise<Uint8Array> {
+    return downloadFile(await this.#fileServer(), path);
+  }
+
   protected override handlerFailed(error: unknown, event?: keyof ServiceClientEvents): void {
     if (event !== "error" && this.hasHandlers("error")) this.emit("error", error);
     else super.handlerFailed(error);
+  }
+
+  async #fileServer(): Promise<FileServer> {
+    const { hostUrl, name: clientName, options } = this;
+    return {
+      hostUrl,
+      clientName,
+      token: await this.#login.settled(),
+      headers: options.headers ?? {},
+    };
   }
 
   #request(message: Message): Promise<unknown> {
@@ -146,6 +176,8 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   }
 
   #onPush({ name, body }: Message): void {
+    if (name === "reload")
+      this.emit("reload", (body as ServiceReloadMessage["body"]).changedFileSet);
     // Any other name is from a newer server, and is passed over.
     if (name !== "evt:on") return;
     const { keys, data } = body as ServiceEventMessage["body"];

@@ -10,6 +10,11 @@ export interface HttpCaller<TAuthInfo = DefaultAuthInfo> {
   authTokenPayload?: AuthTokenPayload<TAuthInfo>;
 }
 
+/** The caller of a call from a version 1 client. */
+export interface LegacyCaller {
+  clientName?: string;
+}
+
 /** What a service's factory is given. Each call has its own, and its identity never changes. */
 export interface ServiceContext<TAuthInfo = DefaultAuthInfo> {
   readonly server: ServiceServer<TAuthInfo>;
@@ -17,6 +22,8 @@ export interface ServiceContext<TAuthInfo = DefaultAuthInfo> {
   readonly socket?: ServiceSocket;
   /** Set for a call over HTTP. */
   readonly http?: HttpCaller<TAuthInfo>;
+  /** Set for a call from a version 1 client. */
+  readonly legacy?: LegacyCaller;
   /** The `data` of the caller's token. */
   readonly authInfo: TAuthInfo | undefined;
   /** The `sub` of the caller's token. */
@@ -25,6 +32,8 @@ export interface ServiceContext<TAuthInfo = DefaultAuthInfo> {
   readonly clientName: string | undefined;
   /** `<rootPath>/www/<clientName>`. */
   readonly clientPath: string | undefined;
+  /** A section of `.config.json`, such as `"orm.main"`, with the client's own file merged over it. */
+  readonly getConfig: <T>(section: string) => Promise<T>;
 }
 
 export class CallContext implements ServiceContext<unknown> {
@@ -38,6 +47,7 @@ export class CallContext implements ServiceContext<unknown> {
     readonly socket: ServiceSocket | undefined,
     readonly http: HttpCaller<unknown> | undefined,
     login: AuthTokenPayload<unknown> | undefined,
+    readonly legacy?: LegacyCaller,
   ) {
     this.#server = server;
     this.#login = login;
@@ -64,13 +74,19 @@ export class CallContext implements ServiceContext<unknown> {
   }
 
   get clientName(): string | undefined {
-    return this.socket?.clientName ?? this.http?.clientName;
+    return this.socket?.clientName ?? this.http?.clientName ?? this.legacy?.clientName;
   }
 
   get clientPath(): string | undefined {
     const name = this.clientName;
     if (name === undefined) return undefined;
     return resolve(this.#server?.options.rootPath ?? ".", "www", name);
+  }
+
+  // A getter, so that a factory can destructure it.
+  get getConfig(): <T>(section: string) => Promise<T> {
+    return async <T>(section: string) =>
+      this.server.runtime.config.getSection(this.clientName, section) as Promise<T>;
   }
 }
 
@@ -82,9 +98,10 @@ export function createServiceContext<TAuthInfo = DefaultAuthInfo>(
   server?: ServiceServer<TAuthInfo>,
   socket?: ServiceSocket,
   http?: HttpCaller<TAuthInfo>,
+  legacy?: LegacyCaller,
 ): ServiceContext<TAuthInfo> {
   const login = socket?.authTokenPayload ?? http?.authTokenPayload;
-  const ctx = new CallContext(server, socket, http, login);
+  const ctx = new CallContext(server, socket, http, login, legacy);
   if (ctx.clientName !== undefined) checkClientName(ctx.clientName);
   return ctx as ServiceContext<TAuthInfo>;
 }

@@ -27,7 +27,7 @@ export class ServiceRegistry {
       }
       if (roles && !canAuthenticate) {
         throw new Error(
-          `The service ${quote(name)} needs a login, but no one could log in. Set auth.jwtSecret.`,
+          `The service ${quote(name)} needs a login, but no one could log in. Set auth.jwtSecret or authHandler.`,
         );
       }
       this.#services.set(name, { name, factory, roles });

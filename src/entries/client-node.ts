@@ -7,5 +7,9 @@ export * from "./client.js";
 
 /** Creates a client. `name` is the app's name, which the server sees as `ctx.clientName`. */
 export function createServiceClient(name: string, options: ServiceClientOptions): ServiceClient {
-  return new ServiceClient(name, options, (url, handlers) => new NodeSocket(url, handlers));
+  return new ServiceClient(
+    name,
+    options,
+    (url, handlers) => new NodeSocket(url, handlers, options.headers),
+  );
 }

@@ -1,6 +1,11 @@
 // eslint-disable-next-line no-restricted-syntax -- that entry names each of its exports
 export * from "./common.js";
+// eslint-disable-next-line no-restricted-syntax -- as above
+export * from "./services.js";
+export { FsWatcher, type FsWatcherChangeInfo, type FsWatcherEvent } from "../config/fs-watcher.js";
+export { getConfig } from "../config/get-config.js";
 export { auth, getServiceAuthPermissions } from "../core/auth.js";
+export type { AuthHandler, AuthResult } from "../core/auth-handler.js";
 export { createServiceContext, type ServiceContext } from "../core/context.js";
 export type { Limits } from "../core/limits.js";
 export {
@@ -16,6 +21,11 @@ export {
   signJwt,
   verifyJwt,
 } from "../core/tokens.js";
-export type { ServicePluginOptions, ServiceServerOptions } from "../server/options.js";
+export { attach } from "../server/attach.js";
+export type {
+  AttachOptions,
+  ServicePluginOptions,
+  ServiceServerOptions,
+} from "../server/options.js";
 export { servicePlugin } from "../server/service-plugin.js";
 export { createServiceServer, ServiceServer } from "../server/service-server.js";

@@ -1,11 +1,15 @@
 import type { FastifyInstance } from "fastify";
+import type { Server } from "node:http";
 import { Server as TlsServer } from "node:tls";
 import { Runtime } from "../core/runtime.js";
 import { EventHub } from "../realtime/event-hub.js";
+import { fileRoutes } from "../transport/files/file-routes.js";
 import { apiRoute } from "../transport/http/api-route.js";
+import { guardOrigins, listedOrigins } from "../transport/http/origin-guard.js";
 import { addSecurityHeaders } from "../transport/http/security-headers.js";
 import { SocketRegistry } from "../transport/websocket/socket-registry.js";
 import { websocketRoute } from "../transport/websocket/websocket-route.js";
+import { startLiveReload } from "./live-reload.js";
 import type { ServicePluginOptions } from "./options.js";
 import type { ServiceServer } from "./service-server.js";
 
@@ -14,10 +18,12 @@ export class Mount {
   readonly runtime: Runtime;
   readonly events: EventHub;
   readonly sockets: SocketRegistry;
+  #liveReload: { close(): Promise<void> } | undefined;
 
   constructor(
     server: ServiceServer<unknown>,
     private readonly options: ServicePluginOptions,
+    readonly httpServer: Server,
     private readonly isGuest: boolean,
   ) {
     const { log } = server.fastify;
@@ -29,23 +35,39 @@ export class Mount {
   /** As a guest, it touches only scopes of its own. Otherwise its headers cover every route. */
   async install(app: FastifyInstance): Promise<void> {
     const { runtime, sockets, options, isGuest } = this;
-    const hasTls = app.server instanceof TlsServer;
+    const hasTls = this.httpServer instanceof TlsServer;
+    const origins = listedOrigins(options);
+    async function protect(scope: FastifyInstance): Promise<void> {
+      await addSecurityHeaders(scope, options, hasTls, origins);
+      if (origins) guardOrigins(scope, runtime, origins);
+    }
     runtime.start();
-    if (!isGuest) await addSecurityHeaders(app, options, hasTls);
+    if (!isGuest) await addSecurityHeaders(app, options, hasTls, origins);
 
-    await app.register(websocketRoute, { sockets, isGuest });
+    const { httpServer } = this;
+    await app.register(websocketRoute, {
+      sockets,
+      httpServer,
+      wsPath: options.wsPath,
+      origins,
+      isGuest,
+    });
     await app.register(
       async (api) => {
         if (isGuest) this.#leaveOtherServicesToHost(api);
-        await addSecurityHeaders(api, options, hasTls);
+        await protect(api);
         apiRoute(api, runtime, options.http ?? {});
       },
       { prefix: "/api/:service/" },
     );
+    await app.register(fileRoutes, { runtime, options, isGuest, protect });
+    if (options.liveReload) this.#liveReload = await startLiveReload(runtime.server);
   }
 
   async close(): Promise<void> {
+    await this.#liveReload?.close();
     await this.sockets.close();
+    await this.runtime.config.close();
   }
 
   #leaveOtherServicesToHost(api: FastifyInstance): void {

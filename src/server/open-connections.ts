@@ -9,7 +9,9 @@ export class OpenConnections {
     function forget(this: Socket): void {
       sockets.delete(this);
     }
-    server.on("connection", (socket) => sockets.add(socket.on("close", forget)));
+    for (const event of ["connection", "secureConnection"]) {
+      server.on(event, (socket: Socket) => sockets.add(socket.on("close", forget)));
+    }
   }
 
   /** Waits for `closing`, and cuts whatever is still open after `timeout` milliseconds. */

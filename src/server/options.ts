@@ -1,19 +1,32 @@
-import type { FastifyServerOptions } from "fastify";
 import type { CoreOptions } from "../core/runtime.js";
+import type { FileOptions } from "../transport/files/file-routes.js";
 import type { HttpOptions } from "../transport/http/api-route.js";
 import type { HeaderOptions } from "../transport/http/security-headers.js";
+import type { OwnFastifyOptions, SslOptions } from "./create-fastify.js";
 
 /** The options of `servicePlugin`. */
-export interface ServicePluginOptions extends CoreOptions, HeaderOptions {
+export interface ServicePluginOptions extends CoreOptions, HeaderOptions, FileOptions {
   http?: HttpOptions;
+  /** The path of the WebSocket. By default it is at both `/ws` and `/`. */
+  wsPath?: string;
+  /** Other origins whose pages may call, such as `https://app.example.com`. The rest are refused. */
+  allowedOrigins?: readonly string[];
+  /** Watches `www/`, and sends `reload` to clients when it changes. For development. */
+  liveReload?: boolean;
+}
+
+/** The options of `attach`. */
+export interface AttachOptions extends ServicePluginOptions, OwnFastifyOptions {
+  /** A path to put before each of Trunkline's own, such as `/rpc`. */
+  prefix?: string;
 }
 
 /** The options of `createServiceServer`. */
-export interface ServiceServerOptions extends ServicePluginOptions {
+export interface ServiceServerOptions extends ServicePluginOptions, OwnFastifyOptions {
   /** 0 picks a free port. */
   port: number;
   /** The address to listen on: every IPv4 address by default. */
   host?: string;
-  /** Fastify's `logger` option. By default, warnings and errors go to standard output. */
-  logger?: FastifyServerOptions["logger"];
+  /** Serves HTTPS and WSS. */
+  ssl?: SslOptions;
 }

@@ -14,7 +14,7 @@ declare module "fastify" {
 export const servicePlugin: FastifyPluginAsync<ServicePluginOptions & { prefix?: string }> =
   fastifyPlugin(
     async (app: FastifyInstance, options: ServicePluginOptions & { prefix?: string }) => {
-      const server = new ServiceServer(options, app);
+      const server = new ServiceServer(options, { fastify: app, httpServer: app.server });
       if (!Object.hasOwn(app, "trunkline")) app.decorate("trunkline", server);
       // fastify-plugin lets the decorator out to the caller's scope, but ignores the prefix.
       await app.register((scope) => server.install(scope), { prefix: options.prefix });

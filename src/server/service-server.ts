@@ -1,14 +1,23 @@
-import Fastify, { type FastifyInstance, LogController } from "fastify";
+import type { FastifyInstance } from "fastify";
 import fastifyPlugin from "fastify-plugin";
 import { EventEmitter } from "node:events";
+import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { ServiceEventDef } from "../common/event-definition.js";
+import type { Runtime } from "../core/runtime.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
+import { createFastify } from "./create-fastify.js";
 import { Mount } from "./mount.js";
 import { OpenConnections } from "./open-connections.js";
 import type { ServicePluginOptions, ServiceServerOptions } from "./options.js";
 
 const CLOSE_TIMEOUT = 10_000;
+
+/** Someone else's server, and the Fastify instance through which its requests reach us. */
+interface Host {
+  fastify: FastifyInstance;
+  httpServer: Server;
+}
 
 /** A Trunkline server. It emits `ready` once it listens, and `close` once it has closed. */
 export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
@@ -21,41 +30,40 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
 
   readonly #mount: Mount;
   readonly #isGuest: boolean;
+  readonly #ownsFastify: boolean;
   readonly #connections: OpenConnections | undefined;
   #closing: Promise<void> | undefined;
   #isCloseAnnounced = false;
 
   constructor(options: ServiceServerOptions);
-  /** @internal For `servicePlugin`, which then calls `install`. */
-  constructor(options: ServicePluginOptions, host: FastifyInstance);
-  constructor(
-    options: ServicePluginOptions & Partial<ServiceServerOptions>,
-    host?: FastifyInstance,
-  ) {
+  /** @internal For `servicePlugin` and `attach`, which then call `install`. */
+  constructor(options: ServicePluginOptions, host: Host);
+  constructor(options: ServicePluginOptions & Partial<ServiceServerOptions>, host?: Host) {
     super();
     this.options = options as ServiceServerOptions;
-    this.fastify =
-      host ??
-      Fastify({
-        logger: options.logger ?? { level: "warn" },
-        // The URL of a GET call holds its arguments.
-        logController: new LogController({ disableRequestLogging: true }),
-      });
+    this.fastify = host?.fastify ?? createFastify(options, options.ssl);
     this.#isGuest = host !== undefined;
-    this.#mount = new Mount(this, options, this.#isGuest);
+    const httpServer = host?.httpServer ?? this.fastify.server;
+    this.#ownsFastify = !host || httpServer !== this.fastify.server;
+    this.#mount = new Mount(this, options, httpServer, this.#isGuest);
     if (host) return;
-    this.#connections = new OpenConnections(this.fastify.server);
+    this.#connections = new OpenConnections(httpServer);
     void this.fastify.register(fastifyPlugin((app) => this.install(app)));
+  }
+
+  /** @internal */
+  get runtime(): Runtime {
+    return this.#mount.runtime;
   }
 
   /** Whether the server is listening. */
   get isOpen(): boolean {
-    return this.fastify.server.listening && !this.#closing;
+    return this.#mount.httpServer.listening && !this.#closing;
   }
 
   /** Where the server listens, while it does. With port 0, this has the port that was picked. */
   get address(): AddressInfo | undefined {
-    const address = this.fastify.server.address();
+    const address = this.#mount.httpServer.address();
     return address !== null && typeof address === "object" ? address : undefined;
   }
 
@@ -70,8 +78,9 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   /** Closes every connection and stops. Inside another app, it leaves that app running. */
   async close(): Promise<void> {
     await this.#stop();
-    if (this.#isGuest) this.#announceClose();
-    else await this.#connections?.endDuring(this.fastify.close(), CLOSE_TIMEOUT);
+    if (!this.#ownsFastify) return this.#announceClose();
+    const closing = this.fastify.close();
+    await (this.#connections?.endDuring(closing, CLOSE_TIMEOUT) ?? closing);
   }
 
   /** Sends `data` to each listener of the event whose `info` the selector accepts. */
@@ -82,6 +91,14 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   ): Promise<void> {
     if (typeof infoSelector !== "function") throw new TypeError("The selector must be a function.");
     this.#mount.events.emit(eventDef.eventName, infoSelector as (info: unknown) => boolean, data);
+  }
+
+  /** Sends `reload` to the clients with this name, or to all. */
+  async broadcastReload(
+    clientName: string | undefined,
+    changedFileSet: Set<string>,
+  ): Promise<void> {
+    this.#mount.sockets.broadcastReload({ clientName, changedFileSet });
   }
 
   /** Signs a token with `auth.jwtSecret`. */
@@ -96,7 +113,7 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
 
   /** @internal The body of `servicePlugin`, which is all that a server of our own registers too. */
   async install(app: FastifyInstance): Promise<void> {
-    app.server.once("listening", () => this.emit("ready"));
+    this.#mount.httpServer.once("listening", () => this.emit("ready"));
     app.addHook("preClose", () => this.#stop());
     app.addHook("onClose", async () => this.#announceClose());
     await this.#mount.install(app);

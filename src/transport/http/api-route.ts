@@ -65,8 +65,10 @@ class HttpCall {
     const { server, dispatcher } = this.runtime;
     const { service, method } = this.request.params;
     const ctx = new CallContext(server, undefined, { clientName, authTokenPayload: login }, login);
-    const result = dispatcher.call(ctx, service, method, argumentsOf(this.request));
-    this.#then(result, (value) => this.#send(value));
+    this.#then(dispatcher.admit(ctx), () => {
+      const result = dispatcher.call(ctx, service, method, argumentsOf(this.request));
+      this.#then(result, (value) => this.#send(value));
+    });
   }
 
   #send(result: unknown): void {

@@ -1,16 +1,37 @@
 import type { FastifyRequest } from "fastify";
+import { ServiceError } from "../../common/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
 
-/**
- * Who a request is from. It gives no promise for a request with nothing to check. Schemes other
- * than Bearer are passed over, since a proxy in front may use Basic for its own ends.
- */
-export function findLogin(
-  runtime: Runtime,
-  request: FastifyRequest,
-): Promise<AuthTokenPayload<unknown> | undefined> | undefined {
-  const header = request.headers.authorization;
+type Login = AuthTokenPayload<unknown> | undefined;
+
+/** Other schemes are passed over, since a proxy in front may use Basic for its own ends. */
+function bearerToken({ headers }: FastifyRequest): string | undefined {
+  const header = headers.authorization;
   if (header === undefined || !/^bearer(?: |$)/i.test(header)) return undefined;
-  return runtime.authenticator.verify(header.slice("bearer".length).trim());
+  return header.slice("bearer".length).trim();
+}
+
+async function preferToken(
+  runtime: Runtime,
+  handled: Promise<Login>,
+  token: string,
+): Promise<Login> {
+  const login = await handled;
+  if (!runtime.authenticator.isConfigured) return login;
+  try {
+    return await runtime.authenticator.verify(token);
+  } catch (error) {
+    // A token that is not ours may be just what the handler went by.
+    if (login && error instanceof ServiceError && error.code === "INVALID_TOKEN") return login;
+    throw error;
+  }
+}
+
+/** Who a request is from. It gives no promise for a request with nothing to check. */
+export function findLogin(runtime: Runtime, request: FastifyRequest): Promise<Login> | undefined {
+  const token = bearerToken(request);
+  const handled = runtime.askAuthHandler(request.raw);
+  if (token === undefined) return handled;
+  return handled ? preferToken(runtime, handled, token) : runtime.authenticator.verify(token);
 }

@@ -26,16 +26,21 @@ function withoutUpgrade(options: FastifyHelmetOptions): FastifyHelmetOptions {
   } as FastifyHelmetOptions;
 }
 
-/** Adds Helmet and CORS to a scope, unless a scope above it has them. */
+/** Adds Helmet and CORS to a scope, unless a scope above has them. `origins` may send cookies. */
 export async function addSecurityHeaders(
   app: FastifyInstance,
   { helmet = {}, cors = {} }: HeaderOptions,
   hasTls: boolean,
+  origins: string[] | undefined,
 ): Promise<void> {
   if (helmet !== false && !app.hasReplyDecorator("helmet")) {
     await app.register(fastifyHelmet, hasTls ? helmet : withoutUpgrade(helmet));
   }
   if (cors !== false && !app.hasRequestDecorator("corsPreflightEnabled")) {
-    await app.register(fastifyCors, { maxAge: 600, ...cors });
+    await app.register(fastifyCors, {
+      maxAge: 600,
+      ...(origins && { origin: origins, credentials: true }),
+      ...cors,
+    });
   }
 }

@@ -51,8 +51,11 @@ export class ClientSocket
     format: WireFormat,
     readonly clientName: string,
     readonly connReq: FastifyRequest,
+    /** What the `authHandler` made of the request. It holds while the socket has no token. */
+    private readonly requestLogin: AuthTokenPayload<unknown> | undefined,
   ) {
     super();
+    this.login = requestLogin;
     const { runtime, events, tickEnd } = host;
     this.#host = host;
     this.#ws = ws;
@@ -74,6 +77,10 @@ export class ClientSocket
 
   set authTokenPayload(payload: AuthTokenPayload<unknown> | undefined) {
     this.login = payload;
+  }
+
+  dropToken(): void {
+    this.login = this.requestLogin;
   }
 
   close(): void {

@@ -54,8 +54,8 @@ export class RequestHandler {
     if (message.name === "auth") return this.#logIn(id, message.body);
     try {
       const dot = message.name.lastIndexOf(".");
-      if (dot >= 0) this.#call(id, size, message, dot, login);
-      else this.socket.sender.reply(id, this.#command(message, size, login), message.name);
+      if (dot >= 0) return this.#admit(id, size, message, dot, login);
+      this.socket.sender.reply(id, this.#command(message, size, login), message.name);
     } catch (error) {
       this.socket.sender.fail(id, error, message.name);
     }
@@ -69,16 +69,30 @@ export class RequestHandler {
       this.socket.sender.reply(id, undefined, "auth");
     } catch (error) {
       // The calls behind a refused token must not run as the previous user.
-      this.socket.login = undefined;
+      this.socket.dropToken();
       this.socket.sender.fail(id, error, "auth");
     }
   }
 
-  #call(id: MessageId, size: number, { name, body }: Message, dot: number, login: Login): void {
-    const { server, dispatcher } = this.runtime;
-    const { sender } = this.socket;
+  #admit(
+    id: MessageId,
+    size: number,
+    message: Message,
+    dot: number,
+    login: Login,
+  ): Promise<void> | undefined {
     this.#checkRoom(size);
-    const ctx = new CallContext(server, this.socket, undefined, login);
+    const ctx = new CallContext(this.runtime.server, this.socket, undefined, login);
+    const admission = this.runtime.dispatcher.admit(ctx);
+    if (!admission) return void this.#call(id, size, message, dot, ctx);
+    return admission
+      .then(() => this.#call(id, size, message, dot, ctx))
+      .catch((error) => this.socket.sender.fail(id, error, message.name));
+  }
+
+  #call(id: MessageId, size: number, { name, body }: Message, dot: number, ctx: CallContext): void {
+    const { dispatcher } = this.runtime;
+    const { sender } = this.socket;
     const result = dispatcher.call(ctx, name.slice(0, dot), name.slice(dot + 1), body);
     if (!isPromiseLike(result)) return sender.reply(id, result, name);
 
@@ -124,7 +138,7 @@ export class RequestHandler {
     const body = isRecord(message.body) ? message.body : {};
     switch (message.name) {
       case "logout":
-        return void (this.socket.login = undefined);
+        return this.socket.dropToken();
       case "evt:add":
         return this.socket.addListener(
           textField(message, "key"),

@@ -3,7 +3,8 @@ import type { WebSocket } from "ws";
 import { limitError } from "../../common/errors.js";
 import { isSafeSegment } from "../../core/client-name.js";
 import type { Runtime } from "../../core/runtime.js";
-import type { Greeting } from "../../protocol/messages.js";
+import type { AuthTokenPayload } from "../../core/tokens.js";
+import type { Greeting, ServiceReloadMessage } from "../../protocol/messages.js";
 import { CLOSE_CODE } from "../../protocol/protocol-config.js";
 import { v2Format } from "../../protocol/v2-format.js";
 import { v3Format } from "../../protocol/v3-format.js";
@@ -12,6 +13,7 @@ import { ClientSocket, type SocketHost } from "./client-socket.js";
 import { closeSocket } from "./close-socket.js";
 import { Heartbeat } from "./heartbeat.js";
 import { TickEnd } from "./server-link.js";
+import { serveV1Socket } from "./v1-socket.js";
 
 const FORMATS = [v2Format, v3Format];
 const MAX_CLIENT_ID_LENGTH = 256;
@@ -28,13 +30,19 @@ export class SocketRegistry implements SocketHost {
     readonly events: EventHub,
   ) {}
 
-  accept(ws: WebSocket, request: FastifyRequest): void {
+  /** `login` is what the `authHandler` made of the request. */
+  accept(
+    ws: WebSocket,
+    request: FastifyRequest,
+    login: AuthTokenPayload<unknown> | undefined,
+  ): void {
     this.#heartbeat.watch(ws, request.raw.socket);
-    const { ver, clientId, clientName } = request.query as Record<string, unknown>;
-    const format = FORMATS.find(({ version }) => String(version) === ver);
-    const { maxConnections, maxMessageBytes } = this.runtime.limits;
-
     if (this.#isClosed) return closeSocket(ws, CLOSE_CODE.GOING_AWAY, "The server is closing.");
+    const { ver, clientId, clientName } = request.query as Record<string, unknown>;
+    if (ver === undefined)
+      return this.#refuseIfFull(ws) ? undefined : serveV1Socket(this.runtime, ws, login);
+
+    const format = FORMATS.find(({ version }) => String(version) === ver);
     if (!format) return closeSocket(ws, CLOSE_CODE.REFUSED, "ver must be 2 or 3.");
     if (typeof clientId !== "string" || clientId === "" || clientId.length > MAX_CLIENT_ID_LENGTH) {
       return closeSocket(
@@ -48,23 +56,26 @@ export class SocketRegistry implements SocketHost {
     }
     // The id is only a claim, so the newcomer gets nothing of the socket that it replaces.
     const replaced = this.#sockets.get(clientId);
-    replaced?.closeWith(CLOSE_CODE.REPLACED, "Another socket has this clientId.");
-    if (!replaced && this.#heartbeat.size > maxConnections) {
-      const { message } = limitError(
-        "LIMIT_EXCEEDED",
-        "Too many connections",
-        "limits.maxConnections",
-        maxConnections,
-      );
-      return closeSocket(ws, CLOSE_CODE.TRY_LATER, message);
-    }
+    if (replaced) replaced.closeWith(CLOSE_CODE.REPLACED, "Another socket has this clientId.");
+    else if (this.#refuseIfFull(ws)) return;
 
-    const socket = new ClientSocket(this, ws, format, clientName, request);
+    const socket = new ClientSocket(this, ws, format, clientName, request, login);
     this.#sockets.set(clientId, socket);
     socket.on("close", () => this.#sockets.delete(clientId));
     if (format.greets) {
+      const { maxMessageBytes } = this.runtime.limits;
       const body: Greeting = { limits: { maxMessageBytes }, features: [] };
       socket.sender.notify(0, { name: "hello", body });
+    }
+  }
+
+  broadcastReload(body: ServiceReloadMessage["body"]): void {
+    const packets = new Map(
+      FORMATS.map((format) => [format, format.encode({ name: "reload", body })]),
+    );
+    for (const { clientName, sender } of this.#sockets.values()) {
+      if (body.clientName === undefined || body.clientName === clientName)
+        sender.push(packets.get(sender.format)!);
     }
   }
 
@@ -75,6 +86,20 @@ export class SocketRegistry implements SocketHost {
       socket.closeWith(CLOSE_CODE.GOING_AWAY, "The server is closing.");
     }
     const open = this.#heartbeat.sockets();
+    for (const ws of open) closeSocket(ws, CLOSE_CODE.GOING_AWAY, "The server is closing.");
     await Promise.all(open.map((ws) => new Promise((resolve) => ws.once("close", resolve))));
+  }
+
+  #refuseIfFull(ws: WebSocket): boolean {
+    const max = this.runtime.limits.maxConnections;
+    if (this.#heartbeat.size <= max) return false;
+    const { message } = limitError(
+      "LIMIT_EXCEEDED",
+      "Too many connections",
+      "limits.maxConnections",
+      max,
+    );
+    closeSocket(ws, CLOSE_CODE.TRY_LATER, message);
+    return true;
   }
 }
