@@ -25,9 +25,12 @@ const ban = (regex, message) => ({ regex, message, allowTypeImports: true });
 
 function layerRules(layer, inBrowsers) {
   const allowed = LAYERS[layer];
+  const banned = [...Object.keys(LAYERS), "entries"].filter(
+    (other) => other !== layer && !allowed.includes(other),
+  );
   const patterns = [
     ban(
-      `^(\\.\\./)+(?!(${[layer, ...allowed].join("|")})/)[^./]+/`,
+      `^(\\.\\./)+(${banned.join("|")})/`,
       `${layer} may import only: ${allowed.join(", ") || "its own files"}.`,
     ),
   ];

@@ -4,7 +4,7 @@ import { ServiceClient } from "../client/service-client.js";
 
 export type { ServiceProgress } from "../client/call.js";
 export type { ServiceClientState } from "../client/connector.js";
-export type { ServiceUploadResult } from "../client/files.js";
+export type { ServiceUploadResult, UploadOptions, UploadSource } from "../client/files.js";
 export type { ServiceProxy } from "../client/service-proxy.js";
 export type { ServiceClient, ServiceClientOptions };
 

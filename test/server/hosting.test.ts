@@ -6,7 +6,14 @@ import Fastify from "fastify";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { attach, auth, defineEvent, defineService, servicePlugin } from "trunkline";
+import {
+  attach,
+  auth,
+  AutoUpdateService,
+  defineEvent,
+  defineService,
+  servicePlugin,
+} from "trunkline";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
 import { checkForLeaks } from "../support/leaks.js";
@@ -189,6 +196,25 @@ describe("attached", () => {
     const post = async (path) =>
       (await http(url + path, { method: "POST", body: "[7]", headers })).text;
     expect([await post("/api/Shop/echo"), await post("/own")]).toEqual(["7", "[7]"]);
+  });
+
+  test("it serves uploads, files and updates under a prefix, and leaves missing files to the host", async () => {
+    const { httpServer, url } = await listen((_request, response) => response.end("plain"));
+    const rootPath = makeFolder({ "www/app/android/updates/1.0.0.apk": "apk" });
+    const server = await attach(
+      httpServer,
+      options({ rootPath, prefix: "/rpc", static: {}, upload: {}, services: [AutoUpdateService] }),
+    );
+    const client = await connectClient({ url: `${url}/rpc` });
+    await client.auth(await server.signAuthToken({ roles: [], data: {} }));
+    const read = async (path) => Buffer.from(await client.downloadFileBuffer(path)).toString();
+    const [{ path }] = await client.uploadFile([{ name: "a.txt", data: "uploaded" }]);
+    const { downloadPath }: any = await client.send("AutoUpdate", "getLastVersion", ["android"]);
+    expect([await read(path), await read(downloadPath), await read("missing.txt")]).toEqual([
+      "uploaded",
+      "apk",
+      "plain",
+    ]);
   });
 
   test("closing it leaves the host running, and gives its paths back", async () => {

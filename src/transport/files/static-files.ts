@@ -3,7 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { basename, dirname } from "node:path";
 import { quote, ServiceError, statusOf } from "../../common/errors.js";
 import type { Runtime } from "../../core/runtime.js";
-import { sendError } from "../../transport/http/http-errors.js";
+import { sendError } from "../http/http-errors.js";
 import { splitUrl } from "../intercept.js";
 import type { StaticOptions } from "./file-options.js";
 import { uploadHeaders } from "./upload-headers.js";
