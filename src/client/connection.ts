@@ -78,8 +78,17 @@ export class Connection implements Receiver {
       return call.reject(error);
     }
     const id = this.format.createId(++this.#requestCount);
+    call.id = id;
+    call.holder = this;
     this.#calls.set(id, call);
     this.#outbox.send(id, call.packet, REQUEST_LANE);
+  }
+
+  /** Gives a call up. Version 2 cannot tell the server, so there a call that has left runs on. */
+  withdraw({ id }: Call): void {
+    this.#calls.delete(id);
+    this.#outbox.withdraw(id);
+    if (this.format.carriesStreams) this.#steer(id, { name: "cancel" });
   }
 
   /** Sends what is ready to go, and closes. */
@@ -101,6 +110,12 @@ export class Connection implements Receiver {
       const call = this.#take(frame);
       if (name === "response") call?.resolve(body);
       else call?.reject(errorOf(body));
+    } else if (name === "item") {
+      this.#calls.get(frame.id)?.stream?.push(body, frame.totalSize);
+    } else if (name === "stream") {
+      this.#calls
+        .get(frame.id)
+        ?.openStream((credit) => this.#steer(frame.id, { name: "credit", body: credit }));
     } else if (name === "progress") {
       const { totalSize, completedSize } = body as ServiceProgressMessage["body"];
       this.owner.onProgress("request-progress", {
@@ -129,8 +144,13 @@ export class Connection implements Receiver {
     const call = this.format.mayAnswer(frame) ? this.#calls.get(frame.id) : undefined;
     // If it was an event, going on would hide that it is lost.
     if (!call) return this.drop(`The server sent a bad message: ${error.message}`);
-    this.#calls.delete(frame.id);
+    this.withdraw(call);
     call.reject(error);
+  }
+
+  /** In no lane, so that a big request does not hold it up. */
+  #steer(id: MessageId, message: Message): void {
+    if (!this.#isClosed) this.#outbox.send(id, this.format.encode(message));
   }
 
   /** Removes the call that a reply is for, and ends its progress reports. */

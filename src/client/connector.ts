@@ -19,6 +19,8 @@ export interface ConnectorSettings {
 export interface ConnectorOwner {
   /** Brings a new connection to where the last one was. Other calls wait until it has. */
   restore(connection: Connection): Promise<void>;
+  /** The connection has ended, or an attempt at one has. */
+  onDown(): void;
   onState(state: ServiceClientState): void;
   onPush(message: Message): void;
   onProgress(event: "request-progress" | "response-progress", progress: ServiceProgress): void;
@@ -63,6 +65,7 @@ export class Connector {
   close(): void {
     const connection = this.#connection;
     this.#connection = undefined;
+    this.owner.onDown();
     connection?.close("The client was closed.");
     this.#giveUp("The client was closed.");
   }
@@ -81,10 +84,16 @@ export class Connector {
     }
     const { connectTimeout } = this.settings;
     const expire = (): void => {
-      this.#waiting.delete(call);
+      this.withdraw(call);
       call.reject(notSent(`There was no connection for ${connectTimeout} ms (connectTimeout).`));
     };
+    call.holder = this;
     this.#waiting.set(call, setTimeout(expire, connectTimeout));
+  }
+
+  withdraw(call: Call): void {
+    clearTimeout(this.#waiting.get(call));
+    this.#waiting.delete(call);
   }
 
   #open(): void {
@@ -125,6 +134,7 @@ export class Connector {
 
   #lost(code: number | undefined, reason: string): void {
     this.#connection = undefined;
+    this.owner.onDown();
     const isFinal = code === CLOSE_CODE.REFUSED || code === CLOSE_CODE.REPLACED;
     if (
       isFinal ||

@@ -1,3 +1,5 @@
+import type { GetToken } from "./login.js";
+
 interface CommonOptions {
   /** How many times in a row to try reconnecting. 0 turns it off; by default there is no end. */
   maxReconnectCount?: number;
@@ -7,6 +9,8 @@ interface CommonOptions {
   path?: string;
   /** Headers for an `authHandler` to read, such as a cookie. A browser's WebSocket cannot send them. */
   headers?: Record<string, string>;
+  /** Fetches a fresh token. The client calls it on each connect, and before its token expires. */
+  getToken?: GetToken;
   /** The protocol version: 3 by default. */
   protocol?: 2 | 3;
 }

@@ -1,11 +1,17 @@
 import type { Message } from "../protocol/messages.js";
 import type { Packet, WireFormat } from "../protocol/wire-format.js";
-import type { Call } from "./call.js";
+import { Call, type CallOptions } from "./call.js";
+import { DONE } from "./stream-reader.js";
 
 /** Where a call can be sent: one connection, or whichever is up. */
 export interface CallTarget {
   send(call: Call): void;
 }
+
+const CALL = Symbol("call");
+
+/** Only the server knows whether a method is a stream, so every reply can be awaited or iterated. */
+export type Reply = Promise<unknown> & AsyncIterable<unknown> & { [CALL]?: Call };
 
 /**
  * An error made on a reply has the stack of the socket's reader. Taken again inside a promise
@@ -16,12 +22,42 @@ function rethrowForCaller(error: unknown): never {
   throw error;
 }
 
+function iterate(this: Reply): AsyncIterableIterator<unknown> {
+  const call = this[CALL];
+  let isStopped = false;
+  const iterator: AsyncIterableIterator<unknown> = {
+    next: async () => {
+      if (!call?.stream) await this;
+      if (isStopped) return DONE;
+      if (!call?.stream) throw new TypeError("This method is not a stream: await it.");
+      return call.stream.next();
+    },
+    return: async () => {
+      isStopped = true;
+      this.catch(() => {});
+      call?.cancel(undefined);
+      return DONE;
+    },
+    [Symbol.asyncIterator]: () => iterator,
+  };
+  return iterator;
+}
+
+function toReply(promise: Promise<unknown>, call?: Call): Reply {
+  const reply = promise as Reply;
+  reply[CALL] = call;
+  reply[Symbol.asyncIterator] = iterate;
+  return reply;
+}
+
 /** Sends an encoded request, and gives its reply. */
-export function sendPacket(target: CallTarget, packet: Packet): Promise<unknown> {
-  return new Promise((resolve, reject) => target.send({ packet, resolve, reject })).then(
-    undefined,
-    rethrowForCaller,
-  );
+export function sendPacket(target: CallTarget, packet: Packet, options?: CallOptions): Reply {
+  let call: Call | undefined;
+  const promise = new Promise((resolve, reject) => {
+    call = new Call(packet, resolve, reject);
+    if (!options || call.watch(options)) target.send(call);
+  });
+  return toReply(promise.then(undefined, rethrowForCaller), call);
 }
 
 /** Sends a request, and gives its reply. It is encoded now, even if it has to wait. */
@@ -29,10 +65,11 @@ export function request(
   format: WireFormat,
   target: CallTarget,
   message: Message,
-): Promise<unknown> {
+  options?: CallOptions,
+): Reply {
   try {
-    return sendPacket(target, format.encode(message));
+    return sendPacket(target, format.encode(message), options);
   } catch (error) {
-    return Promise.reject(error as Error);
+    return toReply(Promise.reject(error as Error));
   }
 }

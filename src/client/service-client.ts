@@ -5,7 +5,7 @@ import type { Message, ServiceEventMessage, ServiceReloadMessage } from "../prot
 import { v2Format } from "../protocol/v2-format.js";
 import { v3Format } from "../protocol/v3-format.js";
 import type { WireFormat } from "../protocol/wire-format.js";
-import type { ServiceProgress } from "./call.js";
+import type { CallOptions, ServiceProgress } from "./call.js";
 import { Connector, type ServiceClientState } from "./connector.js";
 import {
   downloadFile,
@@ -61,24 +61,21 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     });
     const url = `${this.hostUrl.replace("http", "ws")}${options.path ?? "/ws"}?${query.toString()}`;
 
+    const report = (error: unknown): void => this.handlerFailed(error);
     this.#connector = new Connector(
       { openSocket, url, format, maxReconnectCount, connectTimeout },
       {
         restore: async (connection) => {
-          const restoring = [
-            this.#login.restore(connection),
-            ...this.#listeners.restore(connection),
-          ];
-          await Promise.all(
-            restoring.map((step) => step.catch((error) => this.handlerFailed(error))),
-          );
+          await this.#login.restore(connection);
+          await Promise.all(this.#listeners.restore(connection).map((step) => step.catch(report)));
         },
+        onDown: () => this.#login.pause(),
         onState: (state) => this.emit("state", state),
         onPush: (message) => this.#onPush(message),
         onProgress: (event, progress) => this.emit(event, progress),
       },
     );
-    this.#login = new Login(format, this.#connector);
+    this.#login = new Login(format, this.#connector, options.getToken, report);
     this.#listeners = new ListenerList(format, this.#connector);
   }
 
@@ -105,16 +102,29 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     return this.#login.clear();
   }
 
-  /** The methods of a service. Give `ServiceMethods<typeof TheService>` as the type. */
-  getService<TMethods>(name: string): ServiceProxy<TMethods> {
+  /**
+   * The methods of a service. Give `ServiceMethods<typeof TheService>` as the type. `options` hold
+   * for each call made through the result, so they cannot be taken for an argument.
+   */
+  getService<TMethods>(name: string, options?: CallOptions): ServiceProxy<TMethods> {
     return createServiceProxy((method, args) =>
-      this.send(name, method, args),
+      this.send(name, method, args, options),
     ) as ServiceProxy<TMethods>;
   }
 
-  /** Calls a method by name, without types. */
-  send(service: string, method: string, params: unknown[] = []): Promise<unknown> {
-    return this.#request({ name: `${service}.${method}`, body: params });
+  /** Calls a method by name, without types. Await the result, or iterate it if it is a stream. */
+  send(
+    service: string,
+    method: string,
+    params: unknown[] = [],
+    options?: CallOptions,
+  ): Promise<unknown> & AsyncIterable<unknown> {
+    return request(
+      this.#format,
+      this.#connector,
+      { name: `${service}.${method}`, body: params },
+      options,
+    );
   }
 
   /** Listens to an event. Emitters pick listeners by their `info`. Gives the key to remove it by. */

@@ -1,11 +1,20 @@
-/** A service as a client sees it: each method gives a promise. */
+/** What a client gets from a method that gives `T`. */
+type Remote<T> = 0 extends 1 & T
+  ? Promise<T>
+  : [T] extends [never]
+    ? Promise<never>
+    : [T] extends [AsyncIterable<infer TItem>]
+      ? AsyncIterable<TItem>
+      : Promise<T>;
+
+/** A service as a client sees it: each method gives a promise, or a stream for `for await`. */
 export type ServiceProxy<TMethods> = {
   readonly [
     K in keyof TMethods as TMethods[K] extends (...args: never[]) => unknown
       ? Exclude<K, "then" | "toJSON" | symbol>
       : never
   ]: TMethods[K] extends (...args: infer TArgs) => infer TResult
-    ? (...args: TArgs) => Promise<Awaited<TResult>>
+    ? (...args: TArgs) => Remote<Awaited<TResult>>
     : never;
 };
 

@@ -16,15 +16,24 @@ export const SERVER_ERROR_STATUS = {
   TYPE_NOT_ALLOWED: 415,
   UPGRADE_REQUIRED: 426,
   LIMIT_EXCEEDED: 429,
+  RATE_LIMITED: 429,
+  CANCELLED: 499,
   INTERNAL_ERROR: 500,
   UNENCODABLE: 500,
   BAD_CONFIG: 500,
+  WORKER_FAILED: 500,
   MAIL_FAILED: 502,
+  SHUTTING_DOWN: 503,
   STORAGE_FULL: 507,
 } as const;
 
 /** The codes that a client raises about its own connection. No server sends them. */
-export const CLIENT_ERROR_CODES = ["CONNECT_FAILED", "NOT_SENT", "OUTCOME_UNKNOWN"] as const;
+export const CLIENT_ERROR_CODES = [
+  "CONNECT_FAILED",
+  "NOT_SENT",
+  "OUTCOME_UNKNOWN",
+  "TIMEOUT",
+] as const;
 
 /** Every code that Trunkline itself uses. */
 export type ServiceErrorCode =

@@ -30,6 +30,19 @@ export class Queue<T> {
     return cell?.item;
   }
 
+  /** Takes out the first item that `isWanted` accepts, in linear time. */
+  remove(isWanted: (item: T) => boolean): T | undefined {
+    let before: Cell<T> | undefined;
+    for (let cell = this.#head; cell; before = cell, cell = cell.next) {
+      if (!isWanted(cell.item)) continue;
+      if (before) before.next = cell.next;
+      else this.#head = cell.next;
+      if (cell === this.#tail) this.#tail = before;
+      return cell.item;
+    }
+    return undefined;
+  }
+
   /** Empties the queue and gives what it held. */
   drain(): T[] {
     const items: T[] = [];

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { ServiceError } from "../common/errors.js";
 import type { ServiceServer } from "../server/service-server.js";
 import { checkClientName } from "./client-name.js";
 import type { ServiceSocket } from "./service-socket.js";
@@ -32,14 +33,26 @@ export interface ServiceContext<TAuthInfo = DefaultAuthInfo> {
   readonly clientName: string | undefined;
   /** `<rootPath>/www/<clientName>`. */
   readonly clientPath: string | undefined;
+  /** The caller's address. Behind a proxy, it needs the option `trustProxy`. */
+  readonly ip: string | undefined;
+  /** Fires when the call is cancelled or times out, or its caller goes away. */
+  readonly signal: AbortSignal;
   /** A section of `.config.json`, such as `"orm.main"`, with the client's own file merged over it. */
   readonly getConfig: <T>(section: string) => Promise<T>;
+}
+
+export function cancelledError(message: string): ServiceError {
+  return new ServiceError("CANCELLED", message);
 }
 
 export class CallContext implements ServiceContext<unknown> {
   readonly #server: ServiceServer<unknown> | undefined;
   readonly #login: AuthTokenPayload<unknown> | undefined;
   readonly #isLoggedIn: boolean;
+  readonly #request: { readonly ip: string | undefined } | undefined;
+  /** Made on first use, since most calls never look at their signal. */
+  #controller: AbortController | undefined;
+  #abortReason: ServiceError | undefined;
 
   /** `login` is the one in force when the call was sent. It may have expired since. */
   constructor(
@@ -48,7 +61,9 @@ export class CallContext implements ServiceContext<unknown> {
     readonly http: HttpCaller<unknown> | undefined,
     login: AuthTokenPayload<unknown> | undefined,
     readonly legacy?: LegacyCaller,
+    request?: { readonly ip: string | undefined },
   ) {
+    this.#request = request;
     this.#server = server;
     this.#login = login;
     this.#isLoggedIn = login !== undefined && !hasExpired(login);
@@ -57,6 +72,25 @@ export class CallContext implements ServiceContext<unknown> {
   /** Static, so that the login is not a property that a service could log or change by accident. */
   static loginOf(ctx: CallContext): AuthTokenPayload<unknown> | undefined {
     return ctx.#login;
+  }
+
+  static abort(ctx: CallContext, reason: ServiceError): void {
+    ctx.#abortReason ??= reason;
+    ctx.#controller?.abort(reason);
+  }
+
+  static abortReasonOf(ctx: CallContext): ServiceError | undefined {
+    return ctx.#abortReason;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#abortReason) this.#controller.abort(this.#abortReason);
+    return this.#controller.signal;
+  }
+
+  get ip(): string | undefined {
+    return (this.#request ?? this.socket?.connReq)?.ip;
   }
 
   get server(): ServiceServer<unknown> {

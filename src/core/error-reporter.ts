@@ -30,7 +30,7 @@ export class ErrorReporter {
   report(thrown: unknown, action: string): ErrorBody {
     const body = this.#describe(thrown);
     const stack = thrown instanceof Error ? thrown.stack : undefined;
-    if (statusOf(body.code) >= 500) {
+    if (statusOf(body.code) >= 500 && body.code !== "SHUTTING_DOWN") {
       // Not the error itself: its other properties may hold a request's secrets.
       this.log.error({ action, code: body.code, stack }, messageOf(thrown));
     }

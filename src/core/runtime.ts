@@ -3,16 +3,19 @@ import { ConfigStore } from "../config/config-store.js";
 import type { ServiceServer } from "../server/service-server.js";
 import { askAuthHandler, type AuthHandler } from "./auth-handler.js";
 import { Authenticator, type AuthOptions } from "./authenticator.js";
+import type { ServiceMiddleware } from "./call.js";
 import type { ServiceContext } from "./context.js";
 import { Dispatcher } from "./dispatcher.js";
 import { type ErrorOptions, ErrorReporter } from "./error-reporter.js";
 import { type Limits, resolveLimits } from "./limits.js";
 import type { Logger } from "./logger.js";
+import { Metrics } from "./metrics.js";
+import { createRateLimits, type RateLimitOptions, type RateLimits } from "./rate-limits.js";
 import type { ServiceDefinition } from "./service-definition.js";
 import { ServiceRegistry } from "./service-registry.js";
 import type { AuthTokenPayload } from "./tokens.js";
 
-export interface CoreOptions {
+export interface CoreOptions extends RateLimitOptions {
   /** The folder that holds `www/`. */
   rootPath: string;
   services: readonly ServiceDefinition[];
@@ -21,6 +24,8 @@ export interface CoreOptions {
   authHandler?: AuthHandler;
   /** Asked before each call: may this user go by `ctx.clientName`, and so have that config? */
   allowClientName?: (ctx: ServiceContext) => boolean | Promise<boolean>;
+  /** Functions that wrap every call, the first outermost. */
+  middleware?: readonly ServiceMiddleware[];
   errors?: ErrorOptions;
   limits?: Partial<Limits>;
 }
@@ -31,19 +36,21 @@ export class Runtime {
   readonly authenticator: Authenticator;
   readonly canAuthenticate: boolean;
   readonly services = new ServiceRegistry();
-  readonly dispatcher: Dispatcher;
+  readonly dispatcher = new Dispatcher(this);
+  readonly metrics = new Metrics();
   readonly errors: ErrorReporter;
   readonly config: ConfigStore;
+  /** Nothing unless the user has set a rule. */
+  rateLimits: RateLimits | undefined;
 
   constructor(
     readonly server: ServiceServer<unknown>,
-    private readonly options: CoreOptions,
+    readonly options: CoreOptions,
     readonly log: Logger,
   ) {
     this.limits = resolveLimits(options.limits);
     this.authenticator = new Authenticator(options.auth);
     this.canAuthenticate = this.authenticator.isConfigured || options.authHandler !== undefined;
-    this.dispatcher = new Dispatcher(this.services, this.canAuthenticate, options);
     this.config = new ConfigStore(options.rootPath, log);
     this.errors = new ErrorReporter(options.errors ?? {}, log);
   }
@@ -55,11 +62,21 @@ export class Runtime {
     return this.options.authHandler && askAuthHandler(this.options.authHandler, request, this.log);
   }
 
-  /** Throws if the options are ones that the server must not start with. */
-  start(): void {
-    if (typeof this.options.rootPath !== "string")
-      throw new TypeError("rootPath must be a folder's path.");
+  /** Rejects if the options are ones that the server must not start with. */
+  async start(): Promise<void> {
+    const { rootPath, middleware = [], services } = this.options;
+    if (typeof rootPath !== "string") throw new TypeError("rootPath must be a folder's path.");
+    if (!middleware.every?.((wrap) => typeof wrap === "function")) {
+      throw new TypeError("middleware must be an array of functions.");
+    }
     this.authenticator.check();
-    this.services.load(this.options.services, this.canAuthenticate);
+    this.rateLimits = await createRateLimits(this.options, this.log);
+    await this.services.load(services, this);
+  }
+
+  async close(): Promise<void> {
+    this.rateLimits?.close();
+    await this.services.close();
+    await this.config.close();
   }
 }

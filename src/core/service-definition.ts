@@ -1,5 +1,6 @@
 import { getServiceAuthPermissions } from "./auth.js";
 import type { ServiceContext } from "./context.js";
+import type { StartExecutor } from "./executor.js";
 import type { DefaultAuthInfo } from "./tokens.js";
 
 /** A named service. */
@@ -10,6 +11,8 @@ export interface ServiceDefinition<TMethods = object, TAuthInfo = unknown> {
   factory(this: void, ctx: ServiceContext<TAuthInfo>): TMethods;
   /** The roles of the service's own `auth` rule. */
   readonly authPermissions?: string[];
+  /** @internal Set if the methods run elsewhere. The server then does not use `factory`. */
+  readonly startExecutor?: StartExecutor;
 }
 
 /** The methods of a service, as a type for `client.getService`. */

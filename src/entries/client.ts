@@ -2,7 +2,7 @@ import { openBrowserSocket } from "../client/browser-socket.js";
 import type { ServiceClientOptions } from "../client/options.js";
 import { ServiceClient } from "../client/service-client.js";
 
-export type { ServiceProgress } from "../client/call.js";
+export type { CallOptions, ServiceProgress } from "../client/call.js";
 export type { ServiceClientState } from "../client/connector.js";
 export type { ServiceUploadResult, UploadOptions, UploadSource } from "../client/files.js";
 export type { ServiceProxy } from "../client/service-proxy.js";

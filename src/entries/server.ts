@@ -1,11 +1,15 @@
-// eslint-disable-next-line no-restricted-syntax -- that entry names each of its exports
+/* eslint-disable no-restricted-syntax -- each of these files names its exports */
 export * from "./common.js";
-// eslint-disable-next-line no-restricted-syntax -- as above
 export * from "./services.js";
+export * from "./operations.js";
+export * from "./worker-services.js";
+/* eslint-enable no-restricted-syntax */
 export { FsWatcher, type FsWatcherChangeInfo, type FsWatcherEvent } from "../config/fs-watcher.js";
 export { getConfig } from "../config/get-config.js";
 export { auth, getServiceAuthPermissions } from "../core/auth.js";
 export type { AuthHandler, AuthResult } from "../core/auth-handler.js";
+export type { ServiceCall, ServiceMiddleware } from "../core/call.js";
+export { validate, type ValidationIssue } from "../core/validate.js";
 export { createServiceContext, type ServiceContext } from "../core/context.js";
 export type { Limits } from "../core/limits.js";
 export {

@@ -1,7 +1,7 @@
 import { limitError, ServiceError } from "../common/errors.js";
 import type { Parts } from "./bytes.js";
 import { PROTOCOL_CONFIG } from "./protocol-config.js";
-import { checkSize, chunkCount, chunkSize, type Frame } from "./wire-format.js";
+import { checkSize, chunkCount, chunkSize, type Frame, type MessageId } from "./wire-format.js";
 
 const { EXPIRE_TIME, GC_INTERVAL, MAX_TOTAL_SIZE } = PROTOCOL_CONFIG;
 
@@ -84,6 +84,16 @@ export class ChunkAssembler {
     if (chunkCount(frame.totalSize) === 1) return;
     this.#ended.add(keyOf(frame));
     if (this.#ended.size > MAX_ENDED_KEYS) this.#ended.delete(this.#ended.values().next().value!);
+  }
+
+  /** Drops what has come of a message whose sender has given it up. Gives whether there was one. */
+  abandon(id: MessageId): boolean {
+    for (const [key, { first }] of this.#unfinished) {
+      if (first.id !== id) continue;
+      this.#drop(key);
+      return true;
+    }
+    return false;
   }
 
   dispose(): void {

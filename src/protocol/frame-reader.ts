@@ -3,10 +3,12 @@ import type { Parts } from "./bytes.js";
 import { ChunkAssembler, type ReceiveLimits } from "./chunk-assembler.js";
 import type { Message } from "./messages.js";
 import { PROTOCOL_CONFIG } from "./protocol-config.js";
-import type { Frame, WireFormat } from "./wire-format.js";
+import type { Frame, MessageId, WireFormat } from "./wire-format.js";
 
 /** Who is told what arrives. For a chunked message, `frame` is the chunk that came last. */
 export interface Receiver {
+  /** Gives true to decode this body by some other means. */
+  takesUndecoded?(frame: Frame, body: Parts): boolean;
   onMessage(frame: Frame, message: Message): void;
   onProgress(frame: Frame, completedSize: number, isFirst: boolean): void;
   /** One message is lost; the connection goes on. */
@@ -41,6 +43,11 @@ export class FrameReader {
     }
   }
 
+  /** Drops what has come of a message whose sender has given it up. Gives whether there was one. */
+  abandon(id: MessageId): boolean {
+    return this.#assembler?.abandon(id) ?? false;
+  }
+
   dispose(): void {
     this.#isDisposed = true;
     this.#assembler?.dispose();
@@ -64,6 +71,7 @@ export class FrameReader {
   }
 
   #decode(frame: Frame, body: Parts): void {
+    if (this.receiver.takesUndecoded?.(frame, body)) return;
     let message: Message;
     try {
       message = this.format.decode(frame, body, this.side === "client");

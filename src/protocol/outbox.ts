@@ -54,6 +54,7 @@ export class Outbox {
   #lanes: Map<Lane, number> | undefined;
   #nextIndex = 0;
   #isWaiting = false;
+  #onDrained: (() => void) | undefined;
 
   constructor(
     private readonly format: WireFormat,
@@ -68,6 +69,20 @@ export class Outbox {
     } else {
       this.#addToBatch({ id, packet, lane });
     }
+  }
+
+  /** Takes back a message that waits behind a big one, or the rest of a big one. */
+  withdraw(id: MessageId): void {
+    if (this.#queue.first?.id === id) this.#nextIndex = 0;
+    const entry = this.#queue.remove((queued) => queued.id === id);
+    if (entry) this.#count(entry, -1);
+  }
+
+  /** Resolves once nothing waits behind a big message, or the outbox has been disposed of. */
+  whenDrained(): Promise<void> {
+    return new Promise((resolve) =>
+      this.#queue.isEmpty ? resolve() : (this.#onDrained = resolve),
+    );
   }
 
   /** Sends the waiting small messages now. */
@@ -89,6 +104,7 @@ export class Outbox {
     this.#batchBytes = 0;
     this.#lanes = undefined;
     this.queuedBytes = 0;
+    this.#onDrained?.();
     return unsent.map((entry) => entry.id);
   }
 
@@ -131,6 +147,7 @@ export class Outbox {
       this.#count(this.#queue.shift()!, -1);
       this.#addToBatch(entry);
     }
+    this.#onDrained?.();
   }
 
   #sendNextFrame({ id, packet }: Entry): void {

@@ -19,6 +19,7 @@ export const v2Format: WireFormat = {
   version: 2,
   batches: false,
   greets: false,
+  carriesStreams: false,
 
   createId: () => Uuid.generate().toString(),
   parseId: (text) => new Uuid(text).toString(),

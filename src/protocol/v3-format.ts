@@ -97,6 +97,7 @@ export const v3Format: WireFormat = {
   version: 3,
   batches: true,
   greets: true,
+  carriesStreams: true,
 
   createId: (count) => ((count - 1) % MAX_ID) + 1,
   parseId: (text) => Number(text) >>> 0,

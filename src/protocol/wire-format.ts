@@ -37,6 +37,8 @@ export interface WireFormat {
   readonly batches: boolean;
   /** Whether the server opens with `hello`. */
   readonly greets: boolean;
+  /** Whether it has the messages that open, feed and cancel a call under way. */
+  readonly carriesStreams: boolean;
   /** The id of the `count`th message that this side starts. */
   createId(count: number): MessageId;
   /** The id that `String(id)` was made from. */
@@ -111,5 +113,6 @@ export function toMessage(envelope: unknown): Message {
 /** What to call a message's body in the path of an error. */
 export function rootName(message: Message): string {
   if (message.name === "response") return "result";
+  if (message.name === "item") return "item";
   return message.name.includes(".") ? "arguments" : "body";
 }

@@ -110,11 +110,12 @@ export class EventHub {
     this.#deliver(matches, data);
   }
 
+  listenersWithKeys(keys: readonly string[]): Listener[] {
+    return [...new Set(keys)].flatMap((key) => [...this.#byKey.get(key)]);
+  }
+
   emitToKeys(keys: readonly string[], data: unknown): void {
-    this.#deliver(
-      [...new Set(keys)].flatMap((key) => [...this.#byKey.get(key)]),
-      data,
-    );
+    this.#deliver(this.listenersWithKeys(keys), data);
   }
 
   #deliver(listeners: readonly Listener[], data: unknown): void {

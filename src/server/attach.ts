@@ -2,6 +2,7 @@ import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { DefaultAuthInfo } from "../core/tokens.js";
 import { isFileRequest } from "../transport/files/file-routes.js";
 import { intercept, splitUrl } from "../transport/intercept.js";
+import { isOperationRequest } from "../transport/operations/operation-routes.js";
 import { createFastify } from "./create-fastify.js";
 import type { AttachOptions } from "./options.js";
 import { ServiceServer } from "./service-server.js";
@@ -41,6 +42,7 @@ export async function attach<TAuthInfo = DefaultAuthInfo>(
     const name = serviceNameIn(path);
     return (
       (name !== undefined && server.runtime.services.has(name)) ||
+      isOperationRequest(options, method, path) ||
       isFileRequest(options, method, path)
     );
   }

@@ -35,6 +35,8 @@ export function createFastify(
     // The URL of a GET call holds its arguments.
     logController: new LogController({ disableRequestLogging: true }),
     trustProxy,
+    // The dispatcher refuses calls itself, with an error that has a code.
+    return503OnClosing: false,
   };
   if (!ssl) return Fastify(options);
   try {

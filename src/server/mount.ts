@@ -3,10 +3,13 @@ import type { Server } from "node:http";
 import { Server as TlsServer } from "node:tls";
 import { Runtime } from "../core/runtime.js";
 import { EventHub } from "../realtime/event-hub.js";
+import { Codec } from "../transport/codec.js";
 import { fileRoutes } from "../transport/files/file-routes.js";
 import { apiRoute } from "../transport/http/api-route.js";
+import type { HttpHost } from "../transport/http/http-call.js";
 import { guardOrigins, listedOrigins } from "../transport/http/origin-guard.js";
 import { addSecurityHeaders } from "../transport/http/security-headers.js";
+import { operationRoutes } from "../transport/operations/operation-routes.js";
 import { SocketRegistry } from "../transport/websocket/socket-registry.js";
 import { websocketRoute } from "../transport/websocket/websocket-route.js";
 import { startLiveReload } from "./live-reload.js";
@@ -18,6 +21,7 @@ export class Mount {
   readonly runtime: Runtime;
   readonly events: EventHub;
   readonly sockets: SocketRegistry;
+  readonly #http: HttpHost;
   #liveReload: { close(): Promise<void> } | undefined;
 
   constructor(
@@ -27,9 +31,11 @@ export class Mount {
     private readonly isGuest: boolean,
   ) {
     const { log } = server.fastify;
+    const codec = new Codec(options.offload, log);
     this.runtime = new Runtime(server, options, log);
     this.events = new EventHub(this.runtime.limits, log);
-    this.sockets = new SocketRegistry(this.runtime, this.events);
+    this.sockets = new SocketRegistry(this.runtime, this.events, codec);
+    this.#http = { runtime: this.runtime, codec, options: options.http ?? {}, pending: new Set() };
   }
 
   /** As a guest, it touches only scopes of its own. Otherwise its headers cover every route. */
@@ -41,7 +47,7 @@ export class Mount {
       await addSecurityHeaders(scope, options, hasTls, origins);
       if (origins) guardOrigins(scope, runtime, origins);
     }
-    runtime.start();
+    await runtime.start();
     if (!isGuest) await addSecurityHeaders(app, options, hasTls, origins);
 
     const { httpServer } = this;
@@ -56,18 +62,36 @@ export class Mount {
       async (api) => {
         if (isGuest) this.#leaveOtherServicesToHost(api);
         await protect(api);
-        apiRoute(api, runtime, options.http ?? {});
+        apiRoute(api, this.#http);
       },
       { prefix: "/api/:service/" },
     );
+    await app.register(operationRoutes, { runtime, options, isGuest });
     await app.register(fileRoutes, { runtime, options, isGuest, protect });
     if (options.liveReload) this.#liveReload = await startLiveReload(runtime.server);
   }
 
-  async close(): Promise<void> {
-    await this.#liveReload?.close();
-    await this.sockets.close();
-    await this.runtime.config.close();
+  /** Takes no more calls, gives the running ones `timeout` milliseconds, and frees everything. */
+  async close(timeout: number): Promise<void> {
+    const { runtime, sockets } = this;
+    runtime.dispatcher.isClosing = true;
+    let timer: NodeJS.Timeout | undefined;
+    await Promise.race([
+      Promise.all([sockets.drain(), runtime.dispatcher.whenIdle()]),
+      new Promise((resolve) => (timer = setTimeout(resolve, timeout))),
+    ]);
+    clearTimeout(timer);
+
+    const unfinished = runtime.dispatcher.callsInFlight;
+    if (unfinished > 0) {
+      runtime.log.warn(
+        { unfinished },
+        `Calls still running after ${timeout} ms were cut off (shutdownTimeout).`,
+      );
+    }
+    for (const reply of this.#http.pending) reply.raw.destroy();
+    await Promise.all([sockets.close(), this.#liveReload?.close()]);
+    await Promise.all([runtime.close(), this.#http.codec.close()]);
   }
 
   #leaveOtherServicesToHost(api: FastifyInstance): void {

@@ -1,10 +1,16 @@
-import type { Server, Socket } from "node:net";
+import type { Server } from "node:http";
+import type { Socket } from "node:net";
+
+const IDLE_CHECK_INTERVAL = 25;
+
+/** Even past the deadline, last replies and close frames get this long to leave. */
+const MIN_WAIT = 250;
 
 /** A server's TCP connections, so that closing never waits on a peer. */
 export class OpenConnections {
   readonly #sockets = new Set<Socket>();
 
-  constructor(server: Server) {
+  constructor(private readonly server: Server) {
     const sockets = this.#sockets;
     function forget(this: Socket): void {
       sockets.delete(this);
@@ -18,11 +24,17 @@ export class OpenConnections {
   async endDuring(closing: PromiseLike<unknown>, timeout: number): Promise<void> {
     // Browsers connect ahead of need, and Node does not count such a connection as idle.
     for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
-    const timer = setTimeout(() => this.#sockets.forEach((socket) => socket.destroy()), timeout);
+    // Node closes only the connections that are idle when it starts to close.
+    const check = setInterval(() => this.server.closeIdleConnections(), IDLE_CHECK_INTERVAL);
+    const cut = setTimeout(
+      () => this.#sockets.forEach((socket) => socket.destroy()),
+      Math.max(timeout, MIN_WAIT),
+    );
     try {
       await closing;
     } finally {
-      clearTimeout(timer);
+      clearInterval(check);
+      clearTimeout(cut);
     }
   }
 }

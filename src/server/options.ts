@@ -1,11 +1,18 @@
 import type { CoreOptions } from "../core/runtime.js";
+import type { OffloadOptions } from "../transport/codec.js";
+import type { OperationOptions } from "../transport/operations/operation-routes.js";
 import type { FileOptions } from "../transport/files/file-routes.js";
-import type { HttpOptions } from "../transport/http/api-route.js";
+import type { HttpOptions } from "../transport/http/http-call.js";
 import type { HeaderOptions } from "../transport/http/security-headers.js";
 import type { OwnFastifyOptions, SslOptions } from "./create-fastify.js";
 
 /** The options of `servicePlugin`. */
-export interface ServicePluginOptions extends CoreOptions, HeaderOptions, FileOptions {
+export interface ServicePluginOptions
+  extends CoreOptions, HeaderOptions, FileOptions, OperationOptions {
+  /** Where big messages are encoded and decoded, or `false` to do it all on the event loop. */
+  offload?: OffloadOptions | false;
+  /** Milliseconds that running calls get to finish when the server closes. 10,000 by default. */
+  shutdownTimeout?: number;
   http?: HttpOptions;
   /** The path of the WebSocket. By default it is at both `/ws` and `/`. */
   wsPath?: string;
@@ -27,6 +34,8 @@ export interface ServiceServerOptions extends ServicePluginOptions, OwnFastifyOp
   port: number;
   /** The address to listen on: every IPv4 address by default. */
   host?: string;
+  /** Whether SIGINT and SIGTERM close the server and end the process. They do by default. */
+  handleSignals?: boolean;
   /** Serves HTTPS and WSS. */
   ssl?: SslOptions;
 }

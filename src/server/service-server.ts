@@ -4,14 +4,16 @@ import { EventEmitter } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { ServiceEventDef } from "../common/event-definition.js";
+import type { MetricsSnapshot } from "../core/metrics.js";
 import type { Runtime } from "../core/runtime.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
 import { createFastify } from "./create-fastify.js";
 import { Mount } from "./mount.js";
 import { OpenConnections } from "./open-connections.js";
 import type { ServicePluginOptions, ServiceServerOptions } from "./options.js";
+import { closeOnSignals } from "./signals.js";
 
-const CLOSE_TIMEOUT = 10_000;
+const SHUTDOWN_TIMEOUT = 10_000;
 
 /** Someone else's server, and the Fastify instance through which its requests reach us. */
 interface Host {
@@ -73,14 +75,19 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
       throw new Error("This server is part of another app, which does the listening.");
     if (this.#closing) throw new Error("A closed server cannot listen again. Create a new one.");
     await this.fastify.listen({ port: this.options.port, host: this.options.host ?? "0.0.0.0" });
+    if (this.options.handleSignals !== false) this.once("close", closeOnSignals(this));
   }
 
-  /** Closes every connection and stops. Inside another app, it leaves that app running. */
+  /**
+   * Takes no more calls, lets the running ones finish for up to `shutdownTimeout`, and has clients
+   * reconnect. Inside another app, it leaves that app running.
+   */
   async close(): Promise<void> {
+    const deadline = performance.now() + this.#shutdownTimeout;
     await this.#stop();
     if (!this.#ownsFastify) return this.#announceClose();
     const closing = this.fastify.close();
-    await (this.#connections?.endDuring(closing, CLOSE_TIMEOUT) ?? closing);
+    await (this.#connections?.endDuring(closing, deadline - performance.now()) ?? closing);
   }
 
   /** Sends `data` to each listener of the event whose `info` the selector accepts. */
@@ -101,6 +108,20 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     this.#mount.sockets.broadcastReload({ clientName, changedFileSet });
   }
 
+  /** How many WebSockets are open. */
+  getConnectionCount(): number {
+    return this.#mount.sockets.size;
+  }
+
+  /** The server's counters as plain data, for an exporter of your own. */
+  getMetrics(): MetricsSnapshot {
+    const { metrics, dispatcher } = this.runtime;
+    return metrics.snapshot({
+      connections: this.getConnectionCount(),
+      callsInFlight: dispatcher.callsInFlight,
+    });
+  }
+
   /** Signs a token with `auth.jwtSecret`. */
   signAuthToken(payload: AuthTokenPayload<TAuthInfo>, options?: SignOptions): Promise<string> {
     return this.#mount.runtime.authenticator.sign(payload, options);
@@ -116,11 +137,21 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     this.#mount.httpServer.once("listening", () => this.emit("ready"));
     app.addHook("preClose", () => this.#stop());
     app.addHook("onClose", async () => this.#announceClose());
-    await this.#mount.install(app);
+    try {
+      await this.#mount.install(app);
+    } catch (error) {
+      // Threads that have started would keep the process alive after a refused start.
+      await this.#stop();
+      throw error;
+    }
+  }
+
+  get #shutdownTimeout(): number {
+    return this.options.shutdownTimeout ?? SHUTDOWN_TIMEOUT;
   }
 
   #stop(): Promise<void> {
-    return (this.#closing ??= this.#mount.close());
+    return (this.#closing ??= this.#mount.close(this.#shutdownTimeout));
   }
 
   #announceClose(): void {

@@ -27,6 +27,8 @@ export function makeServer(options: Partial<ServiceServerOptions> = {}) {
     port: 0,
     auth: { jwtSecret: SECRET },
     services: [],
+    handleSignals: false,
+    shutdownTimeout: 100,
     logger: { level: "warn", stream: { write: (line) => void logs.push(JSON.parse(line)) } },
     ...options,
   });

@@ -1,19 +1,11 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { ServiceError } from "../../common/errors.js";
-import { isPromiseLike } from "../../common/shapes.js";
 import { checkClientName } from "../../core/client-name.js";
 import { CallContext } from "../../core/context.js";
-import type { Runtime } from "../../core/runtime.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
-import { checkSize } from "../../protocol/wire-format.js";
-import { JSON_TYPE, sendError, translateFastifyError } from "./http-errors.js";
+import { HttpCall, type HttpHost } from "./http-call.js";
+import { sendError, translateFastifyError } from "./http-errors.js";
 import { findLogin } from "./http-login.js";
-import { asBytes, readArguments, toPlainJson } from "./http-values.js";
-
-export interface HttpOptions {
-  /** Sends a result that is a string as plain text, not as JSON. */
-  bareStrings?: boolean;
-}
 
 interface Route {
   Params: { service: string; method: string };
@@ -21,12 +13,12 @@ interface Route {
   Body: Buffer | undefined;
 }
 
-function argumentsOf({ method, query, body }: FastifyRequest<Route>): unknown {
-  if (method === "POST") return readArguments(body);
-  if (query.json === undefined) return [];
+function jsonOf({ method, query, body }: FastifyRequest<Route>): Buffer | undefined {
+  if (method === "POST") return body;
+  if (query.json === undefined) return undefined;
   if (typeof query.json !== "string")
     throw new ServiceError("BAD_MESSAGE", "Give the json parameter once.");
-  return readArguments(Buffer.from(query.json));
+  return Buffer.from(query.json);
 }
 
 function clientNameOf(request: FastifyRequest): string {
@@ -39,76 +31,40 @@ function clientNameOf(request: FastifyRequest): string {
   return name;
 }
 
-/** One call over HTTP. Its steps are callbacks, so that a plain call makes no promise. */
-class HttpCall {
-  constructor(
-    private readonly runtime: Runtime,
-    private readonly options: HttpOptions,
-    private readonly request: FastifyRequest<Route>,
-    private readonly reply: FastifyReply,
-  ) {}
-
-  start(): void {
-    this.reply.header("cache-control", "no-store");
-    this.#attempt(() => {
-      const { method } = this.request;
-      if (method !== "GET" && method !== "POST") {
-        this.reply.header("allow", "GET, POST");
-        throw new ServiceError("METHOD_NOT_ALLOWED", `Use GET or POST, not ${method}.`);
-      }
-      const clientName = clientNameOf(this.request);
-      this.#then(findLogin(this.runtime, this.request), (login) => this.#run(clientName, login));
-    });
+/** Turns a request into a call. It gives a promise only if it has to wait, and may throw or reject. */
+function startCall(
+  host: HttpHost,
+  request: FastifyRequest<Route>,
+  reply: FastifyReply,
+): Promise<void> | undefined {
+  const { runtime, codec } = host;
+  if (request.method !== "GET" && request.method !== "POST") {
+    reply.header("allow", "GET, POST");
+    throw new ServiceError("METHOD_NOT_ALLOWED", `Use GET or POST, not ${request.method}.`);
   }
+  const clientName = clientNameOf(request);
 
-  #run(clientName: string, login: AuthTokenPayload<unknown> | undefined): void {
-    const { server, dispatcher } = this.runtime;
-    const { service, method } = this.request.params;
-    const ctx = new CallContext(server, undefined, { clientName, authTokenPayload: login }, login);
-    this.#then(dispatcher.admit(ctx), () => {
-      const result = dispatcher.call(ctx, service, method, argumentsOf(this.request));
-      this.#then(result, (value) => this.#send(value));
-    });
+  function startAs(login: AuthTokenPayload<unknown> | undefined): Promise<void> | undefined {
+    const json = jsonOf(request);
+    runtime.metrics.bytesReceived += json?.length ?? 0;
+    const dispatch = (args: unknown): Promise<void> | undefined => {
+      const caller = { clientName, authTokenPayload: login };
+      const ctx = new CallContext(runtime.server, undefined, caller, login, undefined, request);
+      return runtime.dispatcher.dispatch(new HttpCall(ctx, request.params, args, host, reply));
+    };
+    const args = codec.readArguments(json);
+    return args instanceof Promise ? args.then(dispatch) : dispatch(args);
   }
-
-  #send(result: unknown): void {
-    const bytes = asBytes(result);
-    const isBare = this.options.bareStrings && typeof result === "string";
-    const body = bytes ?? (isBare ? result : toPlainJson(result, "result"));
-    const max = this.runtime.limits.maxMessageBytes;
-    if (body.length * 3 > max) checkSize(Buffer.byteLength(body), max);
-    const type = bytes
-      ? "application/octet-stream"
-      : isBare
-        ? "text/plain; charset=utf-8"
-        : JSON_TYPE;
-    this.reply.header("content-type", type).send(body);
-  }
-
-  #then<T>(value: T | PromiseLike<T>, next: (value: T) => void): void {
-    if (!isPromiseLike(value)) return next(value);
-    Promise.resolve(value).then(
-      (resolved) => this.#attempt(() => next(resolved)),
-      (error) => this.#fail(error),
-    );
-  }
-
-  #attempt(step: () => void): void {
-    try {
-      step();
-    } catch (error) {
-      this.#fail(error);
-    }
-  }
-
-  #fail(error: unknown): void {
-    const { service, method } = this.request.params;
-    sendError(this.runtime, this.reply, error, `${service}.${method}`);
-  }
+  const login = findLogin(runtime, request);
+  return login ? login.then(startAs) : startAs(undefined);
 }
 
 /** Serves `/:method`, in a scope of its own whose prefix ends with `/api/:service`. */
-export function apiRoute(app: FastifyInstance, runtime: Runtime, options: HttpOptions): void {
+export function apiRoute(app: FastifyInstance, host: HttpHost): void {
+  const { runtime } = host;
+  const refuse = (reply: FastifyReply, error: unknown): void =>
+    sendError(runtime, reply, error, "Reading a request");
+
   // The body is read as JSON whatever its declared type, so that a bare `curl -d` works.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
@@ -116,9 +72,14 @@ export function apiRoute(app: FastifyInstance, runtime: Runtime, options: HttpOp
     const translated = translateFastifyError(runtime, error);
     // What a host app's hooks throw is for its own handler.
     if (!(translated instanceof ServiceError)) throw error;
-    sendError(runtime, reply, translated, "Reading a request");
+    refuse(reply, translated);
   });
   app.all<Route>("/:method", { bodyLimit: runtime.limits.maxMessageBytes }, (request, reply) => {
-    new HttpCall(runtime, options, request, reply).start();
+    reply.header("cache-control", "no-store");
+    try {
+      startCall(host, request, reply)?.catch((error) => refuse(reply, error));
+    } catch (error) {
+      refuse(reply, error);
+    }
   });
 }

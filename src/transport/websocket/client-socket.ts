@@ -6,6 +6,7 @@ import { messageOf, type ServiceError } from "../../common/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { ServiceSocket, ServiceSocketEvents } from "../../core/service-socket.js";
 import { type AuthTokenPayload, hasExpired } from "../../core/tokens.js";
+import type { Parts } from "../../protocol/bytes.js";
 import { FrameReader, type Receiver } from "../../protocol/frame-reader.js";
 import type {
   Message,
@@ -13,12 +14,13 @@ import type {
   ServiceServerMessage,
 } from "../../protocol/messages.js";
 import { CLOSE_CODE, PING, PONG } from "../../protocol/protocol-config.js";
-import type { Frame, WireFormat } from "../../protocol/wire-format.js";
+import type { Frame, MessageId, WireFormat } from "../../protocol/wire-format.js";
 import type { EventHub, Subscriber } from "../../realtime/event-hub.js";
 import type { OutgoingEvent } from "../../realtime/outgoing-event.js";
+import type { Codec } from "../codec.js";
 import { closeSocket } from "./close-socket.js";
 import { Inbox } from "./inbox.js";
-import { type Request, RequestHandler } from "./request-handler.js";
+import { isSteering, type Request, RequestHandler } from "./request-handler.js";
 import { ServerLink, type TickEnd } from "./server-link.js";
 import { SocketSender } from "./socket-sender.js";
 
@@ -26,6 +28,7 @@ import { SocketSender } from "./socket-sender.js";
 export interface SocketHost {
   readonly runtime: Runtime;
   readonly events: EventHub;
+  readonly codec: Codec;
   readonly tickEnd: TickEnd;
 }
 
@@ -42,6 +45,7 @@ export class ClientSocket
   readonly #host: SocketHost;
   readonly #ws: WebSocket;
   readonly #reader: FrameReader;
+  readonly #requests: RequestHandler;
   readonly #inbox: Inbox<Request>;
   #isReleased = false;
 
@@ -56,15 +60,26 @@ export class ClientSocket
   ) {
     super();
     this.login = requestLogin;
-    const { runtime, events, tickEnd } = host;
+    const { runtime, codec, tickEnd } = host;
     this.#host = host;
     this.#ws = ws;
-    this.sender = new SocketSender(runtime, format, new ServerLink(ws, tickEnd), this);
+    this.sender = new SocketSender(
+      runtime,
+      codec,
+      format,
+      new ServerLink(ws, tickEnd, runtime.metrics),
+      this,
+    );
     this.#reader = new FrameReader(format, "server", runtime.limits, this);
-    this.#inbox = new Inbox(ws, new RequestHandler(runtime, events, this));
+    this.#requests = new RequestHandler(host, this);
+    this.#inbox = new Inbox(ws, this.#requests);
     ws.on("message", (data, isBinary) => this.#receive(data as Buffer, isBinary));
     ws.on("error", (error) => this.emit("error", error));
     ws.on("close", (code) => this.#release(code));
+  }
+
+  get isOpen(): boolean {
+    return !this.#isReleased;
   }
 
   get connectedAtDateTime(): DateTime {
@@ -91,6 +106,12 @@ export class ClientSocket
     this.sender.flush();
     closeSocket(this.#ws, code, reason);
     this.#release(code);
+  }
+
+  /** Resolves once the running calls have been answered and their answers handed to the socket. */
+  async whenIdle(): Promise<void> {
+    await this.#requests.running.whenIdle();
+    await this.sender.whenDrained();
   }
 
   async send(uuid: string, msg: ServiceServerMessage): Promise<number> {
@@ -121,11 +142,28 @@ export class ClientSocket
     if (packet) this.sender.push(packet);
   }
 
-  onMessage(frame: Frame, message: Message): void {
-    if (this.hasHandlers("message")) {
-      this.emit("message", { uuid: String(frame.id), msg: message as ServiceClientMessage });
+  /** Shows a request to the handlers of `message`. */
+  announce(id: MessageId, message: Message): void {
+    if (!this.hasHandlers("message")) return;
+    this.emit("message", { uuid: String(id), msg: message as ServiceClientMessage });
+  }
+
+  takesUndecoded(frame: Frame, body: Parts): boolean {
+    const { codec } = this.#host;
+    const { format } = this.sender;
+    const { id, totalSize: size } = frame;
+    if (!codec.isWorthOffloading(format, frame, body, size)) return false;
+    this.#inbox.push({ id, size, message: () => codec.decode(format, frame, body) }, size);
+    return true;
+  }
+
+  onMessage({ id, totalSize: size }: Frame, message: Message): void {
+    if (isSteering(this, message)) {
+      if (this.#requests.steer(id, message) || message.name === "credit") return;
+      if (this.#reader.abandon(id)) return this.#inbox.push({ id, size, message: "lost" }, 0);
+      // The call to cancel may still wait its turn, so the cancel waits behind it.
     }
-    this.#inbox.push({ id: frame.id, size: frame.totalSize, message }, frame.totalSize);
+    this.#inbox.push({ id, size, message }, size);
   }
 
   onProgress({ id, totalSize }: Frame, completedSize: number, isFirst: boolean): void {
@@ -153,6 +191,7 @@ export class ClientSocket
 
   #receive(data: Buffer, isBinary: boolean): void {
     if (this.#isReleased) return;
+    this.#host.runtime.metrics.bytesReceived += data.length;
     if (data.length === 1 && data[0] === PING) return this.sender.sendByte(PONG);
     if (!isBinary) return this.closeWith(CLOSE_CODE.BROKEN_FRAMING, "Frames must be binary.");
     try {
@@ -169,6 +208,7 @@ export class ClientSocket
     this.#reader.dispose();
     this.#inbox.dispose();
     this.sender.dispose();
+    this.#requests.running.dispose();
     this.#host.events.removeAll(this);
     this.emit("close", code);
   }

@@ -44,13 +44,13 @@ export class Inbox<TRequest> {
 
   #start(request: TRequest): void {
     const pending = this.handler.handle(request);
-    if (pending) {
-      this.#isHeld = true;
-      void pending.then(() => this.#release());
-    } else if (++this.#handled % REQUESTS_PER_TURN === 0) {
-      this.#isHeld = true;
-      setImmediate(() => this.#release());
-    }
+    const isTurnOver = ++this.#handled % REQUESTS_PER_TURN === 0;
+    if (!pending && !isTurnOver) return;
+    this.#isHeld = true;
+    const release = (): void => this.#release();
+    // A promise may settle within the turn, so waiting for one does not stand in for yielding.
+    if (pending) void pending.then(isTurnOver ? () => void setImmediate(release) : release);
+    else setImmediate(release);
   }
 
   #release(): void {

@@ -31,6 +31,7 @@ export class ServerLink implements Link {
   constructor(
     private readonly ws: WebSocket,
     private readonly tickEnd: TickEnd,
+    private readonly metrics: { bytesSent: number },
   ) {}
 
   get isOpen(): boolean {
@@ -53,6 +54,7 @@ export class ServerLink implements Link {
   }
 
   send(bytes: Uint8Array, onReady?: () => void): void {
+    this.metrics.bytesSent += bytes.length;
     // A write that completes at once calls back in the same turn, and would starve other sockets.
     this.ws.send(bytes, onReady && (() => setImmediate(onReady)));
   }

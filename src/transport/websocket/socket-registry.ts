@@ -9,6 +9,7 @@ import { CLOSE_CODE } from "../../protocol/protocol-config.js";
 import { v2Format } from "../../protocol/v2-format.js";
 import { v3Format } from "../../protocol/v3-format.js";
 import type { EventHub } from "../../realtime/event-hub.js";
+import type { Codec } from "../codec.js";
 import { ClientSocket, type SocketHost } from "./client-socket.js";
 import { closeSocket } from "./close-socket.js";
 import { Heartbeat } from "./heartbeat.js";
@@ -16,6 +17,7 @@ import { TickEnd } from "./server-link.js";
 import { serveV1Socket } from "./v1-socket.js";
 
 const FORMATS = [v2Format, v3Format];
+const CLOSING = "The server is closing. Reconnect.";
 const MAX_CLIENT_ID_LENGTH = 256;
 
 /** Admits WebSockets, and holds the open ones by their client's id. */
@@ -28,7 +30,12 @@ export class SocketRegistry implements SocketHost {
   constructor(
     readonly runtime: Runtime,
     readonly events: EventHub,
+    readonly codec: Codec,
   ) {}
+
+  get size(): number {
+    return this.#heartbeat.size;
+  }
 
   /** `login` is what the `authHandler` made of the request. */
   accept(
@@ -37,10 +44,10 @@ export class SocketRegistry implements SocketHost {
     login: AuthTokenPayload<unknown> | undefined,
   ): void {
     this.#heartbeat.watch(ws, request.raw.socket);
-    if (this.#isClosed) return closeSocket(ws, CLOSE_CODE.GOING_AWAY, "The server is closing.");
+    if (this.#isClosed) return closeSocket(ws, CLOSE_CODE.GOING_AWAY, CLOSING);
     const { ver, clientId, clientName } = request.query as Record<string, unknown>;
     if (ver === undefined)
-      return this.#refuseIfFull(ws) ? undefined : serveV1Socket(this.runtime, ws, login);
+      return this.#refuseIfFull(ws) ? undefined : serveV1Socket(this.runtime, ws, request, login);
 
     const format = FORMATS.find(({ version }) => String(version) === ver);
     if (!format) return closeSocket(ws, CLOSE_CODE.REFUSED, "ver must be 2 or 3.");
@@ -64,7 +71,7 @@ export class SocketRegistry implements SocketHost {
     socket.on("close", () => this.#sockets.delete(clientId));
     if (format.greets) {
       const { maxMessageBytes } = this.runtime.limits;
-      const body: Greeting = { limits: { maxMessageBytes }, features: [] };
+      const body: Greeting = { limits: { maxMessageBytes }, features: ["stream", "cancel"] };
       socket.sender.notify(0, { name: "hello", body });
     }
   }
@@ -79,14 +86,24 @@ export class SocketRegistry implements SocketHost {
     }
   }
 
+  /** Admits no more sockets, and closes each open one as soon as its calls have been answered. */
+  async drain(): Promise<void> {
+    this.#isClosed = true;
+    const drained = [...this.#sockets.values()].map(async (socket) => {
+      await socket.whenIdle();
+      socket.closeWith(CLOSE_CODE.GOING_AWAY, CLOSING);
+    });
+    await Promise.all(drained);
+  }
+
   /** Closes every socket, and admits no more. */
   async close(): Promise<void> {
     this.#isClosed = true;
     for (const socket of this.#sockets.values()) {
-      socket.closeWith(CLOSE_CODE.GOING_AWAY, "The server is closing.");
+      socket.closeWith(CLOSE_CODE.GOING_AWAY, CLOSING);
     }
     const open = this.#heartbeat.sockets();
-    for (const ws of open) closeSocket(ws, CLOSE_CODE.GOING_AWAY, "The server is closing.");
+    for (const ws of open) closeSocket(ws, CLOSE_CODE.GOING_AWAY, CLOSING);
     await Promise.all(open.map((ws) => new Promise((resolve) => ws.once("close", resolve))));
   }
 

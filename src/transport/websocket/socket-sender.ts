@@ -1,4 +1,5 @@
 import { limitError } from "../../common/errors.js";
+import type { ErrorBody } from "../../core/error-reporter.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Message } from "../../protocol/messages.js";
 import { type Lane, Outbox } from "../../protocol/outbox.js";
@@ -9,6 +10,7 @@ import {
   type Packet,
   type WireFormat,
 } from "../../protocol/wire-format.js";
+import type { Codec } from "../codec.js";
 import type { ServerLink } from "./server-link.js";
 
 /** The lane of all that the server sends unasked, so that events keep their order. */
@@ -25,6 +27,7 @@ export class SocketSender {
   /** `owner.onOverflow` must drop the socket: it has stopped reading, and something would be lost. */
   constructor(
     private readonly runtime: Runtime,
+    private readonly codec: Codec,
     readonly format: WireFormat,
     private readonly link: ServerLink,
     private readonly owner: { onOverflow(): void },
@@ -34,20 +37,15 @@ export class SocketSender {
 
   /** Gives the size sent. If the message cannot be, it throws and sends nothing. */
   send(id: MessageId, message: Message, lane?: Lane): number {
+    return this.link.isOpen ? this.#sendPacket(id, this.format.encode(message), lane) : 0;
+  }
+
+  /** As `send`, in the lane of `id`, but a big message does not stall the event loop. */
+  sendAside(id: MessageId, message: Message): number | Promise<number> {
     if (!this.link.isOpen) return 0;
-    const packet = this.format.encode(message);
-    checkSize(packet.size, this.runtime.limits.maxMessageBytes);
-    const max = this.runtime.limits.maxQueuedBytes;
-    if (this.#backlog + packet.size > max) {
-      throw limitError(
-        "LIMIT_EXCEEDED",
-        "Too many bytes wait for the client to read them",
-        "limits.maxQueuedBytes",
-        max,
-      );
-    }
-    this.#outbox.send(id, packet, lane);
-    return packet.size;
+    const packet = this.codec.encode(this.format, message);
+    if (!(packet instanceof Promise)) return this.#sendPacket(id, packet, id);
+    return packet.then((encoded) => (this.link.isOpen ? this.#sendPacket(id, encoded, id) : 0));
   }
 
   /** Answers a request with a result, or with the reason that the result cannot be sent. */
@@ -60,13 +58,16 @@ export class SocketSender {
   }
 
   fail(id: MessageId, thrown: unknown, action: string): void {
-    const { errors } = this.runtime;
-    const packet = errors.encode(errors.report(thrown, action), (body) => {
+    this.sendError(id, this.runtime.errors.report(thrown, action));
+  }
+
+  sendError(id: MessageId, error: ErrorBody): void {
+    const packet = this.runtime.errors.encode(error, (body) => {
       const encoded = this.format.encode({ name: "error", body });
       checkSize(encoded.size, PROTOCOL_CONFIG.MAX_TOTAL_SIZE);
       return encoded;
     });
-    this.#sendOrDrop(id, packet, undefined);
+    this.#sendOrDrop(id, packet, id);
   }
 
   /** Sends a small message about a request, for which there is no one to report a failure to. */
@@ -83,6 +84,10 @@ export class SocketSender {
     if (this.#hasRoom(1)) this.link.send(this.link.allocate(1).fill(byte));
   }
 
+  whenDrained(): Promise<void> {
+    return this.#outbox.whenDrained();
+  }
+
   flush(): void {
     this.#outbox.flush();
   }
@@ -93,6 +98,21 @@ export class SocketSender {
 
   get #backlog(): number {
     return this.link.bufferedBytes + this.#outbox.queuedBytes;
+  }
+
+  #sendPacket(id: MessageId, packet: Packet, lane: Lane | undefined): number {
+    const { maxMessageBytes, maxQueuedBytes } = this.runtime.limits;
+    checkSize(packet.size, maxMessageBytes);
+    if (this.#backlog + packet.size > maxQueuedBytes) {
+      throw limitError(
+        "LIMIT_EXCEEDED",
+        "Too many bytes wait for the client to read them",
+        "limits.maxQueuedBytes",
+        maxQueuedBytes,
+      );
+    }
+    this.#outbox.send(id, packet, lane);
+    return packet.size;
   }
 
   #sendOrDrop(id: MessageId, packet: Packet, lane: Lane | undefined): void {
