@@ -12,6 +12,7 @@ import { needProgram } from "../support/programs.js";
 import { connectClient, makeFolder } from "../support/server.js";
 
 const TSC = join(ROOT, "node_modules/typescript/bin/tsc");
+const TSX = join(ROOT, "node_modules/tsx/dist/cli.mjs");
 const SLOW = { timeout: 600_000 };
 
 // What `npm test` or a git hook sets about this project must not steer commands in other folders.
@@ -48,15 +49,28 @@ async function runExample(source: string) {
   const app = makeFolder({ "package.json": '{ "private": true, "type": "module" }' });
   await run(app, "npm", "install", source);
   cpSync(join(ROOT, "test/package/app"), app, { recursive: true });
+  const node = async (...args: string[]) => JSON.parse(await run(app, process.execPath, ...args));
+  // Before the build, while there is only TypeScript for a thread to load.
+  const threadsUnderTsx = await node(TSX, "threads.ts");
+  const withoutTsx = await node("--input-type=commonjs", "-e", START_WORKER).catch(String);
   const flags = ["--strict", "--module", "nodenext", "--target", "es2022", "--types", "node"];
-  await run(app, process.execPath, TSC, ...flags, "app.ts");
-  return JSON.parse(await run(app, process.execPath, "app.js"));
+  await run(app, process.execPath, TSC, ...flags, "app.ts", "threads.ts");
+  const [output, threads] = await Promise.all([node("app.js"), node("threads.js")]);
+  return { ...output, threads, threadsUnderTsx, withoutTsx };
 }
+
+const START_WORKER = `import("trunkline/worker").then(({ Worker }) =>
+  Worker.create(path.resolve("sum-worker.js")))`;
+
+const THREADS_OUTPUT = { sum: 3, events: [2], year: 2024, isMainThread: false, refusal: "ODD" };
 
 const EXAMPLE_OUTPUT = {
   open: [{ id: 1, owner: "ann", status: "open" }],
   refusal: "FORBIDDEN",
   removed: true,
+  threads: THREADS_OUTPUT,
+  threadsUnderTsx: THREADS_OUTPUT,
+  withoutTsx: expect.stringContaining("npm install --save-dev tsx"),
 };
 
 /** Runs `npm start` until the test ends, and gives what it printed, up to its curl line. */
