@@ -1,3 +1,4 @@
+import { MAX_DELAY } from "../common/calendar.js";
 import { ServiceError } from "../common/errors.js";
 import type { MessageId, Packet } from "../protocol/wire-format.js";
 import { StreamReader } from "./stream-reader.js";
@@ -9,9 +10,6 @@ export interface CallOptions {
   /** Milliseconds until the call rejects with `TIMEOUT`. For a stream, that is all of it. */
   timeout?: number;
 }
-
-/** Timers take a 32-bit delay, and fire at once if given more. */
-export const MAX_DELAY = 2 ** 31 - 1;
 
 /** A request, from its encoding until it is settled. A stream is settled when it ends. */
 export class Call {

@@ -1,4 +1,4 @@
-import { MAX_DELAY } from "./call.js";
+import { MAX_DELAY } from "../common/calendar.js";
 
 /** The share of a token's remaining life after which it is renewed. */
 const RENEW_AT = 0.8;

@@ -3,6 +3,9 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
+/** Timers take a 32-bit delay, and fire at once if given more. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
 /** Year, month (from 1), day, hour, minute, second and millisecond. */
 type Parts = [number, number, number, number, number, number, number];
 

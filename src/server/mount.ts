@@ -15,6 +15,7 @@ import { websocketRoute } from "../transport/websocket/websocket-route.js";
 import { startLiveReload } from "./live-reload.js";
 import type { ServicePluginOptions } from "./options.js";
 import type { ServiceServer } from "./service-server.js";
+import { waitAtMost } from "./wait-at-most.js";
 
 /** The parts of one server, and how they go onto a Fastify instance: its own, or a host's. */
 export class Mount {
@@ -75,12 +76,7 @@ export class Mount {
   async close(timeout: number): Promise<void> {
     const { runtime, sockets } = this;
     runtime.dispatcher.isClosing = true;
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([
-      Promise.all([sockets.drain(), runtime.dispatcher.whenIdle()]),
-      new Promise((resolve) => (timer = setTimeout(resolve, timeout))),
-    ]);
-    clearTimeout(timer);
+    await waitAtMost(timeout, Promise.all([sockets.drain(), runtime.dispatcher.whenIdle()]));
 
     const unfinished = runtime.dispatcher.callsInFlight;
     if (unfinished > 0) {

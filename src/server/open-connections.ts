@@ -1,5 +1,6 @@
 import type { Server } from "node:http";
 import type { Socket } from "node:net";
+import { MAX_DELAY } from "../common/calendar.js";
 
 const IDLE_CHECK_INTERVAL = 25;
 
@@ -28,7 +29,7 @@ export class OpenConnections {
     const check = setInterval(() => this.server.closeIdleConnections(), IDLE_CHECK_INTERVAL);
     const cut = setTimeout(
       () => this.#sockets.forEach((socket) => socket.destroy()),
-      Math.max(timeout, MIN_WAIT),
+      Math.min(Math.max(timeout, MIN_WAIT), MAX_DELAY),
     );
     try {
       await closing;

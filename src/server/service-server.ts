@@ -12,6 +12,7 @@ import { Mount } from "./mount.js";
 import { OpenConnections } from "./open-connections.js";
 import type { ServicePluginOptions, ServiceServerOptions } from "./options.js";
 import { closeOnSignals } from "./signals.js";
+import { waitAtMost } from "./wait-at-most.js";
 
 const SHUTDOWN_TIMEOUT = 10_000;
 
@@ -135,8 +136,10 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   /** @internal The body of `servicePlugin`, which is all that a server of our own registers too. */
   async install(app: FastifyInstance): Promise<void> {
     this.#mount.httpServer.once("listening", () => this.emit("ready"));
-    app.addHook("preClose", () => this.#stop());
-    app.addHook("onClose", async () => this.#announceClose());
+    // Fastify fails a preClose hook that outlasts pluginTimeout, so onClose waits for the rest.
+    const allowed = (app.initialConfig.pluginTimeout || Infinity) * 0.9;
+    app.addHook("preClose", () => waitAtMost(allowed, this.#stop()));
+    app.addHook("onClose", () => this.#stop().then(() => this.#announceClose()));
     try {
       await this.#mount.install(app);
     } catch (error) {
