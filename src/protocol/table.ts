@@ -12,7 +12,7 @@ export interface Table {
 }
 
 /** Below this, turning rows into columns costs more than it saves. */
-const MIN_ROWS = 8;
+export const MIN_ROWS = 8;
 
 /**
  * A table's keys, and each table round it, are paid for once and repeated in every row. Without
@@ -24,11 +24,12 @@ const MAX_KEY_LENGTH = 128;
 const isBarredKey = (key: string): boolean => key === "__proto__" || key.length > MAX_KEY_LENGTH;
 
 /** The table of `rows`, if all are plain objects with the same keys in the same order. */
-export function toTable(rows: unknown[]): Table | undefined {
+export function toTable(rows: unknown[], maxCells = Infinity): Table | undefined {
   const first = rows[0];
   if (rows.length < MIN_ROWS || !isRecord(first) || !isPlainObject(first)) return undefined;
   const keys = Object.keys(first);
-  if (keys.length === 0 || keys.some(isBarredKey)) return undefined;
+  if (keys.length === 0 || keys.length * rows.length > maxCells || keys.some(isBarredKey))
+    return undefined;
 
   const columns = keys.map((): unknown[] => []);
   for (const row of rows) {

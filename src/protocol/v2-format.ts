@@ -7,7 +7,6 @@ import { type Packet, rootName, toMessage, type WireFormat } from "./wire-format
 
 const HEADER_BYTES = 28;
 
-const writer = new V2Writer();
 const reader = new V2Reader(undefined);
 
 function packetOf(...parts: Uint8Array[]): Packet {
@@ -25,14 +24,14 @@ export const v2Format: WireFormat = {
   parseId: (text) => new Uuid(text).toString(),
   mayAnswer: () => true,
 
-  encode(message) {
-    const body = writer.write(message.body, rootName(message));
+  encode(message, budget) {
+    const body = new V2Writer(budget).write(message.body, rootName(message));
     const envelope = body === undefined ? [message.name] : [message.name, body];
     return packetOf(encodeText(JSON.stringify(envelope)));
   },
 
   encodeEvent(data) {
-    const written = writer.write(data, "data");
+    const written = new V2Writer().write(data, "data");
     const tail = encodeText(written === undefined ? "}]" : `,"data":${JSON.stringify(written)}}]`);
     return (keys) => packetOf(encodeText(`["evt:on",{"keys":${JSON.stringify(keys)}`), tail);
   },

@@ -7,7 +7,7 @@ import { expectText, ValueReader } from "./value-reader.js";
 import { type LeafType, Refusal, type Tag, ValueWriter } from "./value-writer.js";
 
 export class V2Writer extends ValueWriter {
-  protected leaf(type: LeafType, value: unknown): unknown {
+  leaf(type: LeafType, value: unknown): unknown {
     switch (type) {
       case "undefined":
       case "Number":
@@ -18,6 +18,7 @@ export class V2Writer extends ValueWriter {
         if (Number.isNaN(Number(value))) throw new Refusal("an invalid Date in protocol version 2");
         return this.container(type, (value as Date).toISOString());
       case "Uint8Array":
+        this.spend(2 * (value as Uint8Array).length);
         return this.container(type, toHex(value as Uint8Array));
       case "ArrayBuffer":
         return this.leaf("Uint8Array", new Uint8Array(value as ArrayBuffer));
@@ -29,7 +30,7 @@ export class V2Writer extends ValueWriter {
     }
   }
 
-  protected container(type: string, data: unknown): Tag {
+  container(type: string, data: unknown): Tag {
     return { __type__: type, data };
   }
 }

@@ -26,8 +26,8 @@ const HEADER_BYTES = 10;
 const CHUNK_HEADER_BYTES = 18;
 const MAX_ID = 2 ** 32 - 1;
 
-const KIND = { NAMED: 1, RESPONSE: 2, EVENT: 3 } as const;
-const FLAG = { TAGS: 1, ATTACHMENTS: 2, CHUNK: 4 } as const;
+export const KIND = { NAMED: 1, RESPONSE: 2, EVENT: 3 } as const;
+export const FLAG = { TAGS: 1, ATTACHMENTS: 2, CHUNK: 4 } as const;
 const KNOWN_FLAGS = FLAG.TAGS | FLAG.ATTACHMENTS | FLAG.CHUNK;
 
 function malformed(problem: string): ServiceError {
@@ -48,9 +48,15 @@ function readSized(body: Parts, at: number, size: number): Uint8Array {
 }
 
 /** With a `name`, the value goes into an envelope. */
-function encodeValue(kind: number, value: unknown, root: string, name?: string): Packet {
+function encodeValue(
+  kind: number,
+  value: unknown,
+  root: string,
+  budget?: number,
+  name?: string,
+): Packet {
   if (value === undefined && name === undefined) return { kind, flags: 0, parts: [], size: 0 };
-  const writer = new V3Writer();
+  const writer = new V3Writer(budget);
   const written = value === undefined ? undefined : writer.write(value, root);
   const envelope = name === undefined ? written : written === undefined ? [name] : [name, written];
   const json = encodeText(JSON.stringify(envelope));
@@ -103,10 +109,10 @@ export const v3Format: WireFormat = {
   parseId: (text) => Number(text) >>> 0,
   mayAnswer: ({ kind }) => kind === KIND.RESPONSE || kind === KIND.NAMED,
 
-  encode(message) {
+  encode(message, budget) {
     const { name, body } = message;
-    if (name === "response") return encodeValue(KIND.RESPONSE, body, "result");
-    if (name !== "evt:on") return encodeValue(KIND.NAMED, body, rootName(message), name);
+    if (name === "response") return encodeValue(KIND.RESPONSE, body, "result", budget);
+    if (name !== "evt:on") return encodeValue(KIND.NAMED, body, rootName(message), budget, name);
     const { keys, data } = body as ServiceEventMessage["body"];
     return encodeEvent(data)(keys);
   },

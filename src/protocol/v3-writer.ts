@@ -7,11 +7,12 @@ import {
   Refusal,
   type Tag,
   typeNameOf,
+  VALUE_BYTES,
   ValueWriter,
 } from "./value-writer.js";
 
 /** The data of each leaf that is one JSON number or string. */
-const SCALARS = new Map<string, (value: never) => number | string>([
+export const SCALARS = new Map<string, (value: never) => number | string>([
   ["Number", (value: number) => (value === 0 ? "-0" : String(value))],
   // Hex, because decimal digits take more than linear time to read.
   ["BigInt", (value: bigint) => value.toString(16)],
@@ -23,7 +24,7 @@ const SCALARS = new Map<string, (value: never) => number | string>([
 ]);
 
 /** "JSON" for a cell that needs no tag, else a scalar's type; nothing for anything else. */
-function cellType(cell: unknown): string | undefined {
+export function cellType(cell: unknown): string | undefined {
   if (typeof cell === "string" || typeof cell === "boolean") return "JSON";
   if (typeof cell === "number") return isJsonNumber(cell) ? "JSON" : undefined;
   if (typeof cell === "bigint") return "BigInt";
@@ -39,22 +40,26 @@ export class V3Writer extends ValueWriter {
   attachments: Uint8Array[] | undefined;
   attachedBytes = 0;
   /** How many more tables may open inside those being written. */
-  #tablesLeft = MAX_TABLE_NESTING;
+  tablesLeft = MAX_TABLE_NESTING;
+
+  /** A table's rows and scalar cells pass no check of depth, so both must lie within the limit. */
+  mayTabulate(depth: number): boolean {
+    return this.tablesLeft > 0 && depth + 2 <= MAX_VALUE_DEPTH;
+  }
 
   protected override array(items: unknown[], depth: number): unknown {
-    // A table's rows and scalar cells pass no check of depth, so both must lie within the limit.
-    const mayTabulate = this.#tablesLeft > 0 && depth + 2 <= MAX_VALUE_DEPTH;
-    const table = mayTabulate ? toTable(items) : undefined;
+    // Rows with more cells than the budget allows go on to overrun it as an array.
+    const table = this.mayTabulate(depth) ? toTable(items, this.budget / VALUE_BYTES) : undefined;
     if (!table) return super.array(items, depth);
-    const isOutermost = this.#tablesLeft-- === MAX_TABLE_NESTING;
+    const isOutermost = this.tablesLeft-- === MAX_TABLE_NESTING;
     try {
       const columns = table.columns.map((cells) => this.#column(cells, depth + 1));
-      this.#tablesLeft++;
+      this.tablesLeft++;
       return this.container("Table", [table.keys, ...columns]);
     } catch (error) {
       if (!isOutermost || !(error instanceof Refusal)) throw error;
       // Fail once more, by rows, to name the path as the user knows it.
-      this.#tablesLeft = 0;
+      this.tablesLeft = 0;
       return super.array(items, depth);
     }
   }
@@ -64,7 +69,7 @@ export class V3Writer extends ValueWriter {
     return "__type__" in object ? this.container("Object", written) : written;
   }
 
-  protected leaf(type: LeafType, value: unknown): Tag {
+  leaf(type: LeafType, value: unknown): Tag {
     if (type === "undefined") return this.container(type, undefined);
     if (type === "ArrayBuffer") return this.#attach(type, new Uint8Array(value as ArrayBuffer));
     if (type === "Uint8Array") {
@@ -74,7 +79,7 @@ export class V3Writer extends ValueWriter {
     return this.container(type, SCALARS.get(type)!(value as never));
   }
 
-  protected container(type: string, data: unknown): Tag {
+  container(type: string, data: unknown): Tag {
     this.hasTags = true;
     return { __type__: type, data };
   }
@@ -89,7 +94,9 @@ export class V3Writer extends ValueWriter {
   #column(cells: unknown[], depth: number): unknown {
     let type: string | undefined;
     let hasGaps = false;
+    let bytes = cells.length * VALUE_BYTES;
     for (const cell of cells) {
+      if (typeof cell === "string") bytes += cell.length;
       if (cell === undefined) {
         hasGaps = true;
         continue;
@@ -97,6 +104,7 @@ export class V3Writer extends ValueWriter {
       const next = cellType(cell);
       if (next === undefined || next !== (type ??= next)) return this.array(cells, depth);
     }
+    this.spend(bytes);
     const write = SCALARS.get(type ?? "JSON");
     if (!write) return hasGaps ? this.container("Column", ["JSON", cells]) : cells;
     const written = cells.map((cell) => (cell === undefined ? null : write(cell as never)));

@@ -46,12 +46,21 @@ export function typeNameOf(value: object): string {
 
 const TOO_DEEP = `a value nested more than ${MAX_VALUE_DEPTH} levels deep`;
 
+/** What any value is taken to cost, in bytes, beyond its text. */
+export const VALUE_BYTES = 8;
+
+/** A value has outgrown its writer's budget, while the writer was inside these `holders`. */
+export class Overrun extends Error {
+  readonly holders: object[] = [];
+}
+
 /** A value that cannot be sent. It collects its path on the way up, so success pays for none. */
 export class Refusal extends Error {
   readonly trail: { holder: object; key: string | number }[] = [];
 
   static passing(error: unknown, holder: object, key: string | number): unknown {
     if (error instanceof Refusal) error.trail.unshift({ holder, key });
+    else if (error instanceof Overrun) error.holders.push(holder);
     return error;
   }
 
@@ -74,6 +83,12 @@ export class Refusal extends Error {
  * says how its format spells each special value.
  */
 export abstract class ValueWriter {
+  /**
+   * `budget` is roughly how many more bytes may be written before an `Overrun`. Counting while
+   * writing spares small values a second walk to learn that they are small.
+   */
+  constructor(public budget = Infinity) {}
+
   /** `root` names the value in the path of an error. */
   write(value: unknown, root: string): unknown {
     try {
@@ -83,13 +98,17 @@ export abstract class ValueWriter {
     }
   }
 
-  protected abstract leaf(type: LeafType, value: unknown): unknown;
+  abstract leaf(type: LeafType, value: unknown): unknown;
 
   /** `data` has been written already. */
-  protected abstract container(type: "Set" | "Map" | "Error", data: unknown): unknown;
+  abstract container(type: string, data: unknown): unknown;
 
-  protected value(value: unknown, depth: number): unknown {
-    if (typeof value === "string" || typeof value === "boolean" || value === null) return value;
+  value(value: unknown, depth: number): unknown {
+    if (typeof value === "string") {
+      this.spend(value.length);
+      return value;
+    }
+    if (typeof value === "boolean" || value === null) return value;
     if (typeof value === "number") return isJsonNumber(value) ? value : this.leaf("Number", value);
     if (typeof value === "object") {
       if (depth > MAX_VALUE_DEPTH) throw new Refusal(TOO_DEEP);
@@ -101,7 +120,12 @@ export abstract class ValueWriter {
     throw new Refusal(`a ${typeof value}`);
   }
 
+  protected spend(bytes: number): void {
+    if ((this.budget -= bytes) < 0) throw new Overrun();
+  }
+
   protected array(items: unknown[], depth: number): unknown {
+    this.spend(items.length * VALUE_BYTES);
     let result = items;
     let index = 0;
     try {
@@ -119,20 +143,25 @@ export abstract class ValueWriter {
   }
 
   protected object(object: Record<string, unknown>, depth: number): unknown {
-    let result = object;
+    // The copy waits until the end, as the object may turn out too big for the budget.
+    let changes: unknown[] | undefined;
     for (const key in object) {
       const item = object[key];
       let written: unknown;
       try {
+        this.spend(key.length + VALUE_BYTES);
         written = this.value(item, depth + 1);
       } catch (error) {
         throw Refusal.passing(error, object, key);
       }
       if (written === item) continue;
-      // The spread makes "__proto__" an own property, so the assignment cannot reach the setter.
-      if (result === object) result = { ...object };
-      result[key] = written;
+      if (changes) changes.push(key, written);
+      else changes = [key, written];
     }
+    if (!changes) return object;
+    // The spread makes "__proto__" an own property, so the assignment cannot reach the setter.
+    const result = { ...object };
+    for (let at = 0; at < changes.length; at += 2) result[changes[at] as string] = changes[at + 1];
     return result;
   }
 
@@ -146,6 +175,7 @@ export abstract class ValueWriter {
       case "Uuid":
       case "Uint8Array":
       case "ArrayBuffer":
+        this.spend(4 * VALUE_BYTES);
         return this.leaf(type, value);
     }
     try {
@@ -153,12 +183,14 @@ export abstract class ValueWriter {
     } catch (error) {
       // The contents were walked as a copy; a cycle shows only if the trail holds the original.
       if (error instanceof Refusal && error.trail[0]) error.trail[0].holder = value;
+      if (error instanceof Overrun) error.holders.push(value);
       throw error;
     }
   }
 
   #contents(type: string, value: object, depth: number): unknown {
     if (type === "Set" || type === "Map") {
+      this.spend((value as Set<unknown>).size * VALUE_BYTES);
       return this.container(type, this.array([...(value as Iterable<unknown>)], depth));
     }
     if (type === "Error") return this.container(type, this.object(fieldsOf(value as Error), depth));
@@ -171,7 +203,9 @@ export abstract class ValueWriter {
 }
 
 /** The stack stays behind: it shows the sender's files. */
-function fieldsOf(error: Error & { code?: unknown; detail?: unknown }): Record<string, unknown> {
+export function fieldsOf(
+  error: Error & { code?: unknown; detail?: unknown },
+): Record<string, unknown> {
   const fields: Record<string, unknown> = { name: error.name, message: messageOf(error) };
   for (const key of ["code", "detail", "cause"] as const) {
     if (error[key] !== undefined) fields[key] = error[key];

@@ -45,7 +45,8 @@ export interface WireFormat {
   parseId(text: string): MessageId;
   /** Whether a frame's id can be that of a request, and not one that the server chose. */
   mayAnswer(layout: BodyLayout): boolean;
-  encode(message: Message): Packet;
+  /** Throws an `Overrun` on finding that the body is bigger than about `budget` bytes. */
+  encode(message: Message, budget?: number): Packet;
   /** Encodes an event's data once, and gives a function that addresses it to some listeners. */
   encodeEvent(data: unknown): (keys: readonly string[]) => Packet;
   headerSize(packet: Packet): number;

@@ -1,37 +1,123 @@
+import { ServiceError } from "../common/errors.js";
 import type { Logger } from "../core/logger.js";
-import type { Parts } from "../protocol/bytes.js";
+import { type Parts, readUint32, viewOf } from "../protocol/bytes.js";
 import type { Message } from "../protocol/messages.js";
+import { FLAG } from "../protocol/v3-format.js";
+import { Overrun, Refusal } from "../protocol/value-writer.js";
 import type { BodyLayout, Packet, WireFormat } from "../protocol/wire-format.js";
-import { readArguments, toPlainJson } from "./http/http-values.js";
-export interface OffloadOptions {
+import type { DecodePool, PoolOptions } from "../worker/codec/decode-pool.js";
+import type { Encoding } from "../worker/codec/decode-thread.js";
+import { readArguments } from "../worker/codec/json-arguments.js";
+import { encodeSliced } from "../worker/codec/sliced-packet.js";
+import { SlicedWriter } from "../worker/codec/sliced-writer.js";
+import { join, runSliced, type Sliced } from "../worker/codec/slices.js";
+import { PlainWriter, toPlainJson } from "./http/http-values.js";
+
+/** How big messages are kept from stalling the event loop. */
+export interface OffloadOptions extends PoolOptions {
+  /** The bytes of JSON from which a message counts as big. 1 MiB by default. */
   threshold?: number;
 }
+
+const DEFAULT_THRESHOLD = 1024 * 1024;
+
+function checkOptions(options: OffloadOptions): void {
+  for (const name of ["threshold", "maxThreads", "idleTimeout"] as const) {
+    const value = options[name];
+    if (value === undefined || (Number.isInteger(value) && value > 0)) continue;
+    const problem = `offload.${name} must be a whole number above 0, not ${String(value)}.`;
+    throw new ServiceError("BAD_CONFIG", problem);
+  }
+}
+
+function* plainJsonSliced(value: unknown, overrun: Overrun): Sliced<Buffer> {
+  const parts = yield* new SlicedWriter(new PlainWriter(), overrun).write(value);
+  return Buffer.from((yield* join(parts)).buffer);
+}
+
+/**
+ * Encodes and decodes one server's messages: small ones at once, big ones without stalling the
+ * event loop. Those are decoded in a thread, but encoded here, in slices, because posting a value
+ * to a thread takes longer than writing its JSON.
+ */
 export class Codec {
+  readonly #options: OffloadOptions;
+  readonly #threshold: number;
+  readonly #closing = new AbortController();
+  #pool: Promise<DecodePool> | undefined;
+
   constructor(
-    readonly options: OffloadOptions | false | undefined,
-    readonly log: Logger,
-  ) {}
+    options: OffloadOptions | false | undefined,
+    private readonly log: Logger,
+  ) {
+    this.#options = options || {};
+    checkOptions(this.#options);
+    this.#threshold = options === false ? Infinity : (options?.threshold ?? DEFAULT_THRESHOLD);
+  }
+
   /** Whether a received body should go to `decode` and not be decoded inline. */
-  isWorthOffloading(
-    _format: WireFormat,
-    _layout: BodyLayout,
-    _body: Parts,
-    _size: number,
-  ): boolean {
-    return false;
+  isWorthOffloading(format: WireFormat, layout: BodyLayout, body: Parts, size: number): boolean {
+    if (size < this.#threshold) return false;
+    if (format.version === 2 || (layout.flags & FLAG.ATTACHMENTS) === 0) return true;
+    // Attached bytes need only a copy, so it is the length of the JSON before them that counts.
+    return readUint32(viewOf(body, 0, 4), 0) >= this.#threshold;
   }
-  async decode(format: WireFormat, layout: BodyLayout, body: Parts): Promise<Message> {
-    return format.decode(layout, body, false);
+
+  decode({ version }: WireFormat, { kind, flags }: BodyLayout, body: Parts): Promise<Message> {
+    return this.#decodeAside({ version, kind, flags }, body) as Promise<Message>;
   }
+
+  /** Gives a promise only for a big message, whose body it goes on reading until then. */
   encode(format: WireFormat, message: Message): Packet | Promise<Packet> {
-    return format.encode(message);
+    try {
+      return format.encode(message, this.#threshold);
+    } catch (error) {
+      if (!(error instanceof Overrun)) throw error;
+      return this.#encodeAside(encodeSliced(format, message, error), () => format.encode(message));
+    }
   }
+
   /** Gives a promise only for a big body. */
   readArguments(json: Uint8Array | undefined): unknown {
-    return readArguments(json);
+    const isBig = json !== undefined && json.length >= this.#threshold;
+    return isBig ? this.#decodeAside("http", [json]) : readArguments(json);
   }
+
+  /** Gives a promise only for a big value, which it goes on reading until then. */
   toPlainJson(value: unknown, root: string): string | Promise<Buffer> {
-    return toPlainJson(value, root);
+    try {
+      return toPlainJson(value, root, this.#threshold);
+    } catch (error) {
+      if (!(error instanceof Overrun)) throw error;
+      const inline = (): Buffer => Buffer.from(toPlainJson(value, root));
+      return this.#encodeAside(plainJsonSliced(value, error), inline);
+    }
   }
-  async close(): Promise<void> {}
+
+  /** Ends the threads, and fails the big messages still under way. */
+  async close(): Promise<void> {
+    this.#closing.abort(new ServiceError("SHUTTING_DOWN", "The server has closed."));
+    const pool = await this.#pool?.catch(() => undefined);
+    await pool?.close();
+  }
+
+  async #decodeAside(encoding: Encoding, body: Parts): Promise<unknown> {
+    const { signal } = this.#closing;
+    signal.throwIfAborted();
+    const onIdleCrash = (err: unknown): void => this.log.warn({ err }, "A decoding thread failed.");
+    this.#pool ??= import("../worker/codec/decode-pool.js").then(
+      ({ DecodePool }) => new DecodePool(this.#options, signal, onIdleCrash),
+    );
+    return (await this.#pool).decode(encoding, body);
+  }
+
+  async #encodeAside<T>(work: Sliced<T>, inline: () => T): Promise<T> {
+    try {
+      return await runSliced(work, this.#closing.signal);
+    } catch (error) {
+      // Only a walk of the whole value can name the path to what cannot be sent.
+      if (error instanceof Refusal) return inline();
+      throw error;
+    }
+  }
 }

@@ -1,4 +1,5 @@
 // One library's server, or all of its clients. A failure ends the process, which fails the run.
+import { serveCommands } from "./commands.js";
 import { loadLibrary } from "./libraries.js";
 import { createMethods } from "./methods.js";
 import { WORKLOADS } from "./workloads.js";
@@ -42,10 +43,4 @@ const commands = {
   },
 };
 
-process.on("message", async ({ command, options }) => {
-  process.send({ result: await commands[command](options) });
-});
-
-// The channel closes however the parent ends, even by SIGKILL, and perhaps did while this loaded.
-process.on("disconnect", () => process.exit());
-if (!process.connected) process.exit();
+serveCommands(commands);

@@ -7,16 +7,16 @@ const GRACE_SECONDS = 60;
 // every library the same, none may use it.
 const env = { ...process.env, NODE_ENV: "production", WS_NO_BUFFER_UTIL: "1" };
 
-/** A process that runs child-main.js, and takes one command at a time. */
+/** A process that runs a script, and takes one command at a time. */
 export class Child {
   #name;
   #process;
   #ended;
   #pending;
 
-  constructor(name) {
+  constructor(name, script = "child-main.js") {
     this.#name = name;
-    this.#process = fork(new URL("child-main.js", import.meta.url), {
+    this.#process = fork(new URL(script, import.meta.url), {
       env,
       serialization: "advanced",
     });

@@ -39,3 +39,17 @@ export function formatRatios(results, libraryNames) {
   });
   return table([["Trunkline's rate over that of", ...peers], ...rows]);
 }
+
+export function formatStall({ shape, bytes, cases }) {
+  const head = ["", "inline stall", "offloaded stall", "ratio", "inline call", "offloaded call"];
+  const rows = cases.map(({ transport, direction, inline, offloaded, ratio }) => [
+    `${transport}, ${direction}`,
+    figure(inline.stallMs),
+    figure(offloaded.stallMs),
+    times(ratio),
+    figure(inline.callMs),
+    figure(offloaded.callMs),
+  ]);
+  const title = `The server's longest stall in one call with ${figure(bytes / 1e6)} MB of JSON, in ms`;
+  return `${title} (stall, ${shape})\n${table([head, ...rows])}`;
+}

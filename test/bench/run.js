@@ -1,8 +1,9 @@
 import { writeFileSync } from "node:fs";
 import os from "node:os";
 import { measure } from "./measure.js";
-import { formatRatios, formatWorkload, LEGEND } from "./report.js";
+import { formatRatios, formatStall, formatWorkload, LEGEND } from "./report.js";
 import { parseSettings, USAGE } from "./settings.js";
+import { measureStall } from "./stall.js";
 
 const JSON_VERSION = 1;
 
@@ -12,7 +13,8 @@ function showProgress(text) {
   else if (text) console.error(text);
 }
 
-async function run({ workloads, libraries, rounds, seconds, warmUp, json }) {
+async function run({ workloads: names, shapes, libraries, rounds, seconds, warmUp, json }) {
+  const workloads = names.filter((name) => name !== "stall");
   const settings = { libraries, rounds, seconds, warmUp };
   const machine = {
     cpu: os.cpus()[0]?.model ?? "unknown CPU",
@@ -21,22 +23,39 @@ async function run({ workloads, libraries, rounds, seconds, warmUp, json }) {
     node: process.version,
   };
   console.log(`${machine.cpu}, ${machine.cores} cores, ${machine.system}, Node ${machine.node}`);
-  console.log(`Rounds: ${rounds} of ${seconds} s, after ${warmUp} s of warm-up.\n\n${LEGEND}\n`);
+  if (workloads.length > 0)
+    console.log(`Rounds: ${rounds} of ${seconds} s, after ${warmUp} s of warm-up.\n\n${LEGEND}\n`);
 
   const results = [];
-  const record = { version: JSON_VERSION, date: new Date(), machine, settings, results };
+  const record = {
+    version: JSON_VERSION,
+    date: new Date(),
+    machine,
+    settings,
+    results,
+    stalls: [],
+  };
+  // Called after each workload, so that a later failure does not lose it.
+  const save = () => json && writeFileSync(json, `${JSON.stringify(record, null, 2)}\n`);
   for (const [i, workload] of workloads.entries()) {
     const onProgress = (step) =>
       showProgress(`[${i + 1}/${workloads.length}] ${workload}: ${step}`);
     const result = await measure(workload, settings, onProgress).finally(() => showProgress(""));
     results.push(result);
     console.log(`${formatWorkload(result)}\n`);
-    // Written after each workload, so that a later failure does not lose it.
-    if (json) writeFileSync(json, `${JSON.stringify(record, null, 2)}\n`);
+    save();
+  }
+
+  for (const shape of names.includes("stall") ? shapes : []) {
+    const onProgress = (step) => showProgress(`stall, ${shape}: ${step}`);
+    const result = await measureStall(shape, onProgress).finally(() => showProgress(""));
+    record.stalls.push(result);
+    console.log(`${formatStall(result)}\n`);
+    save();
   }
 
   const ratios = formatRatios(results, libraries);
-  if (ratios) console.log(ratios);
+  if (ratios && results.length > 0) console.log(ratios);
 }
 
 let settings;

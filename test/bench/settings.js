@@ -2,15 +2,18 @@ import { accessSync, constants } from "node:fs";
 import { dirname } from "node:path";
 import { parseArgs } from "node:util";
 import { LIBRARY_NAMES } from "./libraries.js";
+import { SHAPES } from "./stall-shapes.js";
 import { WORKLOADS } from "./workloads.js";
 
-const WORKLOAD_NAMES = Object.keys(WORKLOADS);
+const WORKLOAD_NAMES = [...Object.keys(WORKLOADS), "stall"];
+const SHAPE_NAMES = Object.keys(SHAPES);
 
 const OPTIONS = {
   rounds: { type: "string", default: "5" },
   seconds: { type: "string", default: "0.5" },
   "warm-up": { type: "string", default: "1.5" },
   libraries: { type: "string", default: LIBRARY_NAMES.join(",") },
+  shapes: { type: "string", default: "rows" },
   json: { type: "string" },
   help: { type: "boolean", short: "h" },
 };
@@ -23,6 +26,7 @@ Workloads (all by default): ${WORKLOAD_NAMES.join(", ")}
   --seconds S      seconds for each library in each round (${OPTIONS.seconds.default})
   --warm-up S      seconds of warm-up for each library (${OPTIONS["warm-up"].default})
   --libraries A,B  the libraries to run (${OPTIONS.libraries.default})
+  --shapes A,B     the values that stall sends, of ${SHAPE_NAMES.join(", ")} (${OPTIONS.shapes.default})
   --json FILE      also write the results, with every round, to FILE`;
 
 export function parseSettings(args) {
@@ -34,6 +38,7 @@ export function parseSettings(args) {
   return {
     workloads: pick("workload", positionals.length ? positionals : WORKLOAD_NAMES, WORKLOAD_NAMES),
     libraries: pick("library", values.libraries.split(","), LIBRARY_NAMES),
+    shapes: pick("shape", values.shapes.split(","), SHAPE_NAMES),
     rounds,
     seconds: positive(values, "seconds"),
     warmUp: positive(values, "warm-up"),

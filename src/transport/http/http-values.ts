@@ -1,5 +1,3 @@
-import { parseJson } from "../../protocol/json-text.js";
-import { V2Reader } from "../../protocol/v2-values.js";
 import { type LeafType, ValueWriter } from "../../protocol/value-writer.js";
 
 /** The bytes of a value that is nothing else, without a copy. */
@@ -10,8 +8,8 @@ export function asBytes(value: unknown): Buffer | undefined {
 }
 
 /** HTTP is for callers with no Trunkline client, so its JSON has no tags. */
-class PlainWriter extends ValueWriter {
-  protected leaf(type: LeafType, value: unknown): unknown {
+export class PlainWriter extends ValueWriter {
+  leaf(type: LeafType, value: unknown): unknown {
     switch (type) {
       case "undefined":
       case "Number":
@@ -20,6 +18,7 @@ class PlainWriter extends ValueWriter {
         return (value as Date).toJSON();
       case "Uint8Array":
       case "ArrayBuffer":
+        this.spend((value as ArrayBuffer).byteLength);
         return (asBytes(value) ?? Buffer.from(value as Uint8Array)).toString("base64");
       case "BigInt":
       case "DateTime":
@@ -30,22 +29,12 @@ class PlainWriter extends ValueWriter {
     }
   }
 
-  protected container(_type: string, data: unknown): unknown {
+  container(_type: string, data: unknown): unknown {
     return data;
   }
 }
 
-const writer = new PlainWriter();
-const reader = new V2Reader(null);
-
-export function toPlainJson(value: unknown, root: string): string {
-  return JSON.stringify(writer.write(value, root) ?? null);
-}
-
-/** No bytes at all stand for no arguments. */
-export function readArguments(json: Uint8Array | undefined): unknown {
-  if (!json?.length) return [];
-  // Windows tools start UTF-8 files with a byte-order mark, which RFC 8259 lets a parser skip.
-  const hasMark = json[0] === 0xef && json[1] === 0xbb && json[2] === 0xbf;
-  return reader.read(parseJson(hasMark ? json.subarray(3) : json, false));
+/** Throws an `Overrun` on finding that the JSON is longer than about `budget` bytes. */
+export function toPlainJson(value: unknown, root: string, budget?: number): string {
+  return JSON.stringify(new PlainWriter(budget).write(value, root) ?? null);
 }

@@ -1,0 +1,97 @@
+import { availableParallelism } from "node:os";
+import { Piscina } from "piscina";
+import { messageOf, ServiceError } from "../../common/errors.js";
+import type { Parts } from "../../protocol/bytes.js";
+import { threadEntry } from "../thread-entry.js";
+import type { Encoding, Outcome } from "./decode-thread.js";
+import { join, runSliced } from "./slices.js";
+import { buildValue } from "./value-builder.js";
+
+export interface PoolOptions {
+  /** The most threads that decode at once. By default one less than the cores, from 1 to 4. */
+  maxThreads?: number;
+  /** Milliseconds after which an idle thread ends. 30,000 by default. */
+  idleTimeout?: number;
+}
+
+const MAX_TIMER = 2 ** 31 - 1;
+
+/**
+ * The threads that decode big bodies. Its owner must abort `closing`, then `close` it.
+ *
+ * Each thread is a `Piscina` of its own with one task at a time, because a `Piscina` that may
+ * shrink to no threads never settles the tasks in its queue when its last thread dies.
+ */
+export class DecodePool {
+  readonly #threads = new Set<Piscina>();
+  readonly #idle = new Map<Piscina, NodeJS.Timeout>();
+  readonly #waiting: (() => void)[] = [];
+  #vacancies: number;
+
+  constructor(
+    private readonly options: PoolOptions,
+    private readonly closing: AbortSignal,
+    private readonly onIdleCrash: (error: unknown) => void,
+  ) {
+    this.#vacancies = options.maxThreads ?? Math.max(1, Math.min(4, availableParallelism() - 1));
+  }
+
+  async decode(encoding: Encoding, body: Parts): Promise<unknown> {
+    if (this.#vacancies > 0) this.#vacancies--;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    try {
+      // The parts may share memory with the socket or with Node's pool, so it is a copy that moves.
+      const outcome = await this.#run(encoding, await runSliced(join(body), this.closing));
+      if ("code" in outcome) throw new ServiceError(outcome.code, outcome.message, outcome.detail);
+      return await runSliced(buildValue(outcome.slices), this.closing);
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#vacancies++;
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#threads].map((thread) => this.#end(thread)));
+  }
+
+  async #run(encoding: Encoding, bytes: Uint8Array<ArrayBuffer>): Promise<Outcome> {
+    this.closing.throwIfAborted();
+    const thread = [...this.#idle.keys()].at(-1) ?? this.#start();
+    this.#wake(thread);
+    try {
+      const transferList = [bytes.buffer] as never;
+      const outcome = (await thread.run({ encoding, bytes }, { transferList })) as Outcome;
+      this.closing.throwIfAborted();
+      const timeout = Math.min(this.options.idleTimeout ?? 30_000, MAX_TIMER);
+      this.#idle.set(thread, setTimeout(() => void this.#end(thread), timeout).unref());
+      return outcome;
+    } catch (cause) {
+      this.closing.throwIfAborted();
+      await this.#end(thread);
+      const problem = `The thread that was decoding the message failed: ${messageOf(cause)}`;
+      throw new ServiceError("WORKER_FAILED", problem, undefined, { cause });
+    }
+  }
+
+  #start(): Piscina {
+    const entry = threadEntry(new URL("./decode-thread.js", import.meta.url));
+    const thread = new Piscina({ ...entry, minThreads: 1, maxThreads: 1, recordTiming: false });
+    this.#threads.add(thread);
+    return thread.on("error", (error) => {
+      this.onIdleCrash(error);
+      void this.#end(thread);
+    });
+  }
+
+  #wake(thread: Piscina): void {
+    clearTimeout(this.#idle.get(thread));
+    this.#idle.delete(thread);
+  }
+
+  async #end(thread: Piscina): Promise<void> {
+    this.#wake(thread);
+    await thread.destroy();
+    this.#threads.delete(thread);
+  }
+}
