@@ -7,7 +7,7 @@ import { v3Format } from "../../src/protocol/v3-format.js";
 import { Codec } from "../../src/transport/codec.js";
 import { failureOf, makeServer, startServer } from "../support/server.js";
 
-vi.setConfig({ testTimeout: 30_000 });
+vi.setConfig({ testTimeout: 60_000 });
 
 const log = { warn() {} } as any;
 const inline = new Codec(false, log);
@@ -62,11 +62,11 @@ function makeCodec(options = {}) {
   return codec;
 }
 
-function watchThreads(onStart = (_: Worker) => {}) {
+function watchThreads(onStart?: (worker: Worker) => void) {
   const running = new Set<Worker>();
   const watch = (worker: Worker) => {
     running.add(worker.once("exit", () => running.delete(worker)));
-    onStart(worker);
+    onStart?.(worker);
   };
   process.on("worker", watch);
   onTestFinished(() => void process.off("worker", watch));

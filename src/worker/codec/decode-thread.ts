@@ -23,8 +23,8 @@ export default function decode(task: { encoding: Encoding; bytes: Uint8Array }):
   try {
     value = read(task.encoding, task.bytes);
   } catch (error) {
-    const { code, detail } =
-      error instanceof ServiceError ? error : { code: "BAD_MESSAGE", detail: undefined };
+    const { code, detail }: { code: string; detail?: unknown } =
+      error instanceof ServiceError ? error : { code: "BAD_MESSAGE" };
     return { code, message: messageOf(error), detail } satisfies Outcome;
   }
   const slices = new ValueCutter().cut(value);
@@ -32,5 +32,5 @@ export default function decode(task: { encoding: Encoding; bytes: Uint8Array }):
     [transferableSymbol]: slices.map((slice) => slice.buffer),
     [valueSymbol]: { slices } satisfies Outcome,
   };
-  return move(outcome as never);
+  return move(outcome);
 }
