@@ -23,9 +23,9 @@ export default function decode(task: { encoding: Encoding; bytes: Uint8Array }):
   try {
     value = read(task.encoding, task.bytes);
   } catch (error) {
-    const { code, detail }: { code: string; detail?: unknown } =
-      error instanceof ServiceError ? error : { code: "BAD_MESSAGE" };
-    return { code, message: messageOf(error), detail } satisfies Outcome;
+    const known = error instanceof ServiceError ? (error as ServiceError) : undefined;
+    const code = known?.code ?? "BAD_MESSAGE";
+    return { code, message: messageOf(error), detail: known?.detail } satisfies Outcome;
   }
   const slices = new ValueCutter().cut(value);
   const outcome = {
