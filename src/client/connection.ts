@@ -1,5 +1,6 @@
 import { messageOf, ServiceError } from "../common/errors.js";
 import { isRecord } from "../common/shapes.js";
+import { CallTable } from "../protocol/call-table.js";
 import { PROTOCOL_LIMITS } from "../protocol/chunk-assembler.js";
 import { FrameReader, type Receiver } from "../protocol/frame-reader.js";
 import type { Greeting, Message, ServiceProgressMessage } from "../protocol/messages.js";
@@ -48,7 +49,7 @@ export class Connection implements Receiver {
   readonly #socket: Socket;
   readonly #outbox: Outbox;
   readonly #reader: FrameReader;
-  readonly #calls = new Map<MessageId, Call>();
+  readonly #calls = new CallTable<Call>();
   #maxMessageBytes = PROTOCOL_LIMITS.maxMessageBytes;
   #requestCount = 0;
   #unansweredPings = 0;
@@ -80,13 +81,14 @@ export class Connection implements Receiver {
     const id = this.format.createId(++this.#requestCount);
     call.id = id;
     call.holder = this;
-    this.#calls.set(id, call);
+    this.#calls.add(call);
     this.#outbox.send(id, call.packet, REQUEST_LANE);
   }
 
   /** Gives a call up. Version 2 cannot tell the server, so there a call that has left runs on. */
-  withdraw({ id }: Call): void {
-    this.#calls.delete(id);
+  withdraw(call: Call): void {
+    const { id } = call;
+    this.#calls.delete(call);
     this.#outbox.withdraw(id);
     if (this.format.carriesStreams) this.#steer(id, { name: "cancel" });
   }
@@ -132,7 +134,7 @@ export class Connection implements Receiver {
   }
 
   onProgress(frame: Frame, completedSize: number): void {
-    if (!this.format.mayAnswer(frame) || !this.#calls.has(frame.id)) return;
+    if (!this.format.mayAnswer(frame) || !this.#calls.get(frame.id)) return;
     this.owner.onProgress("response-progress", {
       uuid: String(frame.id),
       totalSize: frame.totalSize,
@@ -166,7 +168,7 @@ export class Connection implements Receiver {
       });
     }
     if (chunkCount(reply.totalSize) > 1) this.onProgress(reply, reply.totalSize);
-    this.#calls.delete(reply.id);
+    this.#calls.delete(call);
     return call;
   }
 
@@ -199,9 +201,10 @@ export class Connection implements Receiver {
     clearInterval(this.#pingTimer);
     this.#reader.dispose();
     const unsent = new Set(this.#outbox.dispose());
-    for (const [id, call] of this.#calls)
-      call.reject(unsent.has(id) ? notSent(reason) : outcomeUnknown(reason));
-    this.#calls.clear();
+    for (const call of this.#calls.all()) {
+      this.#calls.delete(call);
+      call.reject(unsent.has(call.id) ? notSent(reason) : outcomeUnknown(reason));
+    }
     this.owner.onClose(code, reason);
   }
 }

@@ -21,6 +21,8 @@ export interface StreamSink {
 /** A call on its way through the dispatcher. Each transport has a subclass that carries its answer. */
 export abstract class Call {
   startedAt = 0;
+  /** Whether `hold` has been called. */
+  isHeld = false;
   /** Whether `method` is known to exist, and is not just text from the caller. */
   isMethodKnown = false;
 

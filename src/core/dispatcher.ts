@@ -1,3 +1,4 @@
+import { performance } from "node:perf_hooks";
 import { quote, ServiceError } from "../common/errors.js";
 import { isPromiseLike } from "../common/shapes.js";
 import type { Call, ServiceCall, ServiceMiddleware } from "./call.js";
@@ -16,13 +17,13 @@ const MAX_ARGUMENTS = 10_000;
 export class Dispatcher {
   /** Once set, new calls are refused. */
   isClosing = false;
-  readonly #held = new Set<Call>();
+  #heldCount = 0;
   #onIdle: (() => void) | undefined;
 
   constructor(private readonly runtime: Runtime) {}
 
   get callsInFlight(): number {
-    return this.#held.size;
+    return this.#heldCount;
   }
 
   /**
@@ -43,7 +44,7 @@ export class Dispatcher {
 
   /** Resolves once no call is running. */
   whenIdle(): Promise<void> {
-    return new Promise((resolve) => (this.#held.size === 0 ? resolve() : (this.#onIdle = resolve)));
+    return new Promise((resolve) => (this.#heldCount === 0 ? resolve() : (this.#onIdle = resolve)));
   }
 
   #admit(call: Call): Promise<void> | undefined {
@@ -163,15 +164,18 @@ export class Dispatcher {
 
   /** `next` must not throw. */
   #after<T>(call: Call, pending: PromiseLike<T>, next: (value: T) => void): Promise<void> {
-    const count = this.#held.size;
-    if (this.#held.add(call).size > count) call.hold();
+    if (!call.isHeld) {
+      call.isHeld = true;
+      this.#heldCount++;
+      call.hold();
+    }
     return Promise.resolve(pending).then(next, (error) => this.#fail(call, error));
   }
 
   #end(call: Call, errorCode: string | undefined): void {
     this.runtime.metrics.callEnded(call, errorCode, performance.now() - call.startedAt);
-    if (!this.#held.delete(call)) return;
+    if (!call.isHeld) return;
     call.release();
-    if (this.#held.size === 0) this.#onIdle?.();
+    if (--this.#heldCount === 0) this.#onIdle?.();
   }
 }

@@ -1,12 +1,13 @@
 import { limitError, ServiceError } from "../../common/errors.js";
 import { CallContext, cancelledError } from "../../core/context.js";
 import type { Limits } from "../../core/limits.js";
+import { CallTable } from "../../protocol/call-table.js";
 import type { MessageId } from "../../protocol/wire-format.js";
 import type { SocketCall } from "./socket-call.js";
 
 /** The calls of one socket that have not been answered yet. */
 export class RunningCalls {
-  #calls: Map<MessageId, SocketCall> | undefined;
+  readonly #calls = new CallTable<SocketCall>();
   #bytes = 0;
   #onIdle: (() => void) | undefined;
   #isDisposed = false;
@@ -14,15 +15,15 @@ export class RunningCalls {
   constructor(private readonly limits: Limits) {}
 
   get(id: MessageId): SocketCall | undefined {
-    return this.#calls?.get(id);
+    return this.#calls.get(id);
   }
 
   /** Throws unless a new call can be taken. */
   checkRoom(id: MessageId, size: number): void {
     const { maxCallsInFlight, maxBytesInFlight } = this.limits;
-    if (this.#calls?.has(id))
+    if (this.#calls.get(id))
       throw new ServiceError("BAD_MESSAGE", "A call with this id is running.");
-    if ((this.#calls?.size ?? 0) >= maxCallsInFlight) {
+    if (this.#calls.size >= maxCallsInFlight) {
       throw limitError(
         "LIMIT_EXCEEDED",
         "Too many calls are running",
@@ -41,21 +42,21 @@ export class RunningCalls {
   }
 
   add(call: SocketCall): void {
-    (this.#calls ??= new Map()).set(call.id, call);
+    this.#calls.add(call);
     this.#bytes += call.size;
     // The method itself may have closed the socket.
     if (this.#isDisposed) this.dispose();
   }
 
   delete(call: SocketCall): void {
-    this.#calls?.delete(call.id);
+    this.#calls.delete(call);
     this.#bytes -= call.size;
-    if (this.#calls?.size === 0) this.#onIdle?.();
+    if (this.#calls.size === 0) this.#onIdle?.();
   }
 
   /** Resolves once no call is running, or the socket has closed. */
   whenIdle(): Promise<void> {
-    const isBusy = this.#calls?.size && !this.#isDisposed;
+    const isBusy = this.#calls.size && !this.#isDisposed;
     return new Promise((resolve) => (isBusy ? (this.#onIdle = resolve) : resolve()));
   }
 
@@ -63,8 +64,8 @@ export class RunningCalls {
   dispose(): void {
     this.#isDisposed = true;
     this.#onIdle?.();
-    if (!this.#calls?.size) return;
+    if (!this.#calls.size) return;
     const reason = cancelledError("The caller has gone.");
-    for (const call of this.#calls.values()) CallContext.abort(call.ctx, reason);
+    for (const call of this.#calls.all()) CallContext.abort(call.ctx, reason);
   }
 }
