@@ -8,6 +8,8 @@ import tseslint from "typescript-eslint";
 const LAYERS = {
   common: [],
   protocol: ["common"],
+  orm: ["common"],
+  db: ["common", "orm"],
   client: ["common", "protocol"],
   config: ["common"],
   worker: ["common", "protocol"],
@@ -18,7 +20,7 @@ const LAYERS = {
   server: ["common", "protocol", "config", "core", "realtime", "transport", "services"],
   demo: [],
 };
-const IN_BROWSERS = ["common", "protocol", "client"];
+const IN_BROWSERS = ["common", "protocol", "orm", "client"];
 const NODE_ONLY_FILES = ["src/client/node-socket.ts"];
 const KNOW_NO_TRANSPORT = ["core", "realtime"];
 

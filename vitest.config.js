@@ -20,6 +20,7 @@ export default defineConfig({
   resolve: { alias },
   test: {
     include: ["test/**/*.test.ts"],
+    globalSetup: "test/support/database-servers.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,

@@ -1,0 +1,1 @@
+export { parseQueryResult } from "../orm/result/parse-query-result.js";
