@@ -27,7 +27,7 @@ export function auth(first: readonly string[] | AnyFunction, second?: AnyFunctio
     throw new TypeError("This function has a list of roles already. Give auth() one list.");
   }
   // A wrapper, because the same function may serve elsewhere under another rule.
-  const guarded = function (this: unknown, ...args: unknown[]) {
+  const guarded = function (this: unknown, ...args: unknown[]): unknown {
     return fn.apply(this, args);
   };
   return withMarks(guarded, { ...marks, roles: [...inner, ...roles] });

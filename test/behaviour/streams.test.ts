@@ -161,10 +161,8 @@ test("an abort or a timeout ends the stream at both ends", async () => {
   const { connect, state } = await setUp();
   const client = await connect();
   const controller = new AbortController();
-  const reader = client
-    .getService<any>("Feed", { signal: controller.signal })
-    .count()
-    [Symbol.asyncIterator]();
+  const feed = client.getService<any>("Feed", { signal: controller.signal });
+  const reader = feed.count()[Symbol.asyncIterator]();
   await reader.next();
   controller.abort();
   expect((await failureOf(reader.next())).code).toBe("CANCELLED");
