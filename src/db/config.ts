@@ -12,7 +12,7 @@ export interface DbPoolOptions {
   max?: number;
   /** Connections that are never closed for being idle. Default 0. */
   min?: number;
-  /** Most callers that may wait for a connection. Default 10,000. */
+  /** Most callers that may wait for a connection, and most calls that may wait on one. Default 100,000. */
   maxWaiting?: number;
   /** How long a caller waits for a connection. Default 30,000. */
   acquireTimeoutMs?: number;
@@ -27,7 +27,8 @@ interface CommonConfig {
   /** The clock that `datetime` columns hold: `"UTC"`, the default, or an offset such as `"+09:00"`. */
   timezone?: string;
   /** For transactions that name none. By default, the database's own. */
-  defaultIsolationLevel?: "READ_UNCOMMITTED" | "READ_COMMITTED" | "REPEATABLE_READ" | "SERIALIZABLE";
+  defaultIsolationLevel?:
+    "READ_UNCOMMITTED" | "READ_COMMITTED" | "REPEATABLE_READ" | "SERIALIZABLE";
 }
 
 export interface ServerDbConfig extends CommonConfig {

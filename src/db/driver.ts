@@ -36,8 +36,6 @@ export interface Connection {
   rollback(): Promise<void>;
   /** Whether the server has a transaction open. Asked after a failure, and after a user's own SQL. */
   isInTransaction(): Promise<boolean>;
-  /** Undoes session state, such as locks and settings. Without it, such a connection is closed. */
-  reset?(): Promise<void>;
   /** Takes or frees a named lock, where the database has none of its own. */
   setLock?(name: string, isHeld: boolean): Promise<void>;
   /** An idle connection must not keep the process alive: `unref` its socket, and `ref` it again. */
@@ -62,7 +60,8 @@ export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise
     return await load();
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== "ERR_MODULE_NOT_FOUND" || !message.includes(`'${name.replace(/@[\d.]+$/, "")}'`)) throw error;
+    if (code !== "ERR_MODULE_NOT_FOUND" || !message.includes(`'${name.replace(/@[\d.]+$/, "")}'`))
+      throw error;
     const advice = `This database needs a driver that is not installed. Run: npm install ${name}`;
     throw new DbError(DbErrorCode.CONNECTION_FAILED, advice, error);
   }
@@ -77,7 +76,15 @@ const TRANSACTION_CODES = new Set([
   DbErrorCode.SERIALIZATION_FAILURE,
 ]);
 
-/** Makes an error of the class that its code belongs to. */
+/** Makes an error of the class that its code belongs to, with a stack deep enough to reach the app's line. */
 export function dbError(code: DbErrorCode, message: string, originalError?: unknown): DbError {
-  return new (TRANSACTION_CODES.has(code) ? DbTransactionError : DbError)(code, message, originalError);
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, "stackTraceLimit", stackTraceLimit + 15);
+  const error = new (TRANSACTION_CODES.has(code) ? DbTransactionError : DbError)(
+    code,
+    message,
+    originalError,
+  );
+  Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+  return error;
 }
