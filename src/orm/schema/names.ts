@@ -41,3 +41,7 @@ export function constraintName(prefix: "FK" | "IDX" | "CK", table: string, ...re
   const suffix = `_${hash(parts.join("\0"))}`;
   return cut(name, MAX_NAME_BYTES - suffix.length) + suffix;
 }
+
+export function indexName(table: string, index: { name?: string; columns: string[] }): string {
+  return index.name ?? constraintName("IDX", table, ...index.columns);
+}
