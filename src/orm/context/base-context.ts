@@ -49,10 +49,15 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
   }
 
   /** Connects, and runs `work` in a transaction, which is committed unless it throws. */
-  async connect<T>(work: (db: this) => T | Promise<T>, isolationLevel?: IsolationLevel): Promise<T> {
+  async connect<T>(
+    work: (db: this) => T | Promise<T>,
+    isolationLevel?: IsolationLevel,
+  ): Promise<T> {
     checkIsolationLevel(isolationLevel);
     const session = this.#session;
-    return await session.connect(this, () => session.transaction(this, this, () => work(this), isolationLevel));
+    return await session.connect(this, () =>
+      session.transaction(this, this, () => work(this), isolationLevel),
+    );
   }
 
   /** Connects, and runs `work` with each statement committed by itself. DDL needs this. */
@@ -64,7 +69,10 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
    * Runs `work` in a transaction, or in a savepoint inside one. A callback that takes `tx` has the
    * connection to itself: until it ends, this `db` refuses statements.
    */
-  async transaction<T>(work: (tx: this) => T | Promise<T>, isolationLevel?: IsolationLevel): Promise<T> {
+  async transaction<T>(
+    work: (tx: this) => T | Promise<T>,
+    isolationLevel?: IsolationLevel,
+  ): Promise<T> {
     checkIsolationLevel(isolationLevel);
     // A callback with no parameter can only mean to use this `db`.
     const tx = work.length > 0 ? this.#sibling(this.#options) : this;
@@ -101,8 +109,11 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
   /** Runs SQL in the dialect's own spelling, placeholders included, and gives each result set. */
   async executeParametrized<T = Row>(sql: string, params?: unknown[]): Promise<T[][]> {
     const executor = this.getExecutor(true);
-    if (!executor.executeParametrized) throw new DbError(DbErrorCode.UNSUPPORTED, "This db's executor cannot run SQL text.");
-    return (await executor.executeParametrized(sql, params).then(undefined, rethrowForCaller)) as T[][];
+    if (!executor.executeParametrized)
+      throw new DbError(DbErrorCode.UNSUPPORTED, "This db's executor cannot run SQL text.");
+    return (await executor
+      .executeParametrized(sql, params)
+      .then(undefined, rethrowForCaller)) as T[][];
   }
 
   getExecutor(toRun: boolean): DbContextExecutor {

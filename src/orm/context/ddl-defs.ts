@@ -4,13 +4,19 @@ import type { QueryDef, QueryDefObjectName } from "../defs/query-def.js";
 import { invalidQuery } from "../errors.js";
 import type { DbContextBase } from "../executor.js";
 import type { WhereExprUnit } from "../expr/expr-unit.js";
-import { type AnyColumn, checkColumnNames, type ColumnBuilderRecord, type ColumnFactory, createColumnFactory } from "../schema/column.js";
+import {
+  type AnyColumn,
+  checkColumnNames,
+  type ColumnBuilderRecord,
+  type ColumnFactory,
+  createColumnFactory,
+} from "../schema/column.js";
 import { conditionOf } from "../schema/conditions.js";
 import { constraintName, indexName, type ObjectMeta } from "../schema/names.js";
 import type { AnyProcedure } from "../schema/procedure.js";
 import { resolveForeignKey } from "../schema/relation-checks.js";
 import { type AnyRelation, ForeignKeyBuilder } from "../schema/relations.js";
-import type { AnyIndex } from "../schema/table-index.js";
+import { type AnyIndex, type IndexFactory, indexFactoryOf } from "../schema/table-index.js";
 import type { AnyTable } from "../schema/table.js";
 import type { AnyView } from "../schema/view.js";
 
@@ -18,6 +24,8 @@ import type { AnyView } from "../schema/view.js";
 export type ObjectRef = string | QueryDefObjectName | { readonly meta: ObjectMeta };
 
 export type ColumnInput = AnyColumn | ((c: ColumnFactory) => AnyColumn);
+
+export type IndexInput = AnyIndex | ((i: IndexFactory) => AnyIndex);
 
 type IfExists = Pick<DropOptions, "ifExists">;
 
@@ -49,8 +57,21 @@ export abstract class DdlDefs {
     const { name, primaryKey, description, checks } = table.meta;
     const columns = columnDefs(table.meta.columns);
     if (!columns?.length) throw invalidQuery(`The table ${quote(name)} needs .columns().`);
-    const named = checks && Object.entries(checks).map(([key, condition]) => ({ name: constraintName("CK", name, key), condition }));
-    return defined({ ...options, type: "createTable", table: this.#name(table), columns, primaryKey, checks: named, description });
+    const named =
+      checks &&
+      Object.entries(checks).map(([key, condition]) => ({
+        name: constraintName("CK", name, key),
+        condition,
+      }));
+    return defined({
+      ...options,
+      type: "createTable",
+      table: this.#name(table),
+      columns,
+      primaryKey,
+      checks: named,
+      description,
+    });
   }
 
   getCreateViewQueryDef(view: AnyView, options?: CreateOptions): Def<"createView"> {
@@ -63,12 +84,20 @@ export abstract class DdlDefs {
   getCreateProcQueryDef(procedure: AnyProcedure): Def<"createProc"> {
     const { name, params, returns, query } = procedure.meta;
     if (!query) throw invalidQuery(`The procedure ${quote(name)} needs a .body().`);
-    return defined({ type: "createProc", procedure: this.#name(procedure), params: columnDefs(params), returns: columnDefs(returns), query });
+    return defined({
+      type: "createProc",
+      procedure: this.#name(procedure),
+      params: columnDefs(params),
+      returns: columnDefs(returns),
+      query,
+    });
   }
 
   getCreateObjectQueryDef(builder: AnyTable | AnyView | AnyProcedure): DdlQueryDef {
     if (builder.kind === "table") return this.getCreateTableQueryDef(builder);
-    return builder.kind === "view" ? this.getCreateViewQueryDef(builder) : this.getCreateProcQueryDef(builder);
+    return builder.kind === "view"
+      ? this.getCreateViewQueryDef(builder)
+      : this.getCreateProcQueryDef(builder);
   }
 
   getDropTableQueryDef(table: ObjectRef, options?: DropOptions): Def<"dropTable"> {
@@ -91,15 +120,33 @@ export abstract class DdlDefs {
     return { ...options, type: "truncate", table: this.#name(table) };
   }
 
-  getAddColumnQueryDef(table: ObjectRef, name: string, column: ColumnInput, options?: CreateOptions): Def<"addColumn"> {
-    return { ...options, type: "addColumn", table: this.#name(table), column: columnDef(name, column) };
+  getAddColumnQueryDef(
+    table: ObjectRef,
+    name: string,
+    column: ColumnInput,
+    options?: CreateOptions,
+  ): Def<"addColumn"> {
+    return {
+      ...options,
+      type: "addColumn",
+      table: this.#name(table),
+      column: columnDef(name, column),
+    };
   }
 
-  getModifyColumnQueryDef(table: ObjectRef, name: string, column: ColumnInput): Def<"modifyColumn"> {
+  getModifyColumnQueryDef(
+    table: ObjectRef,
+    name: string,
+    column: ColumnInput,
+  ): Def<"modifyColumn"> {
     return { type: "modifyColumn", table: this.#name(table), column: columnDef(name, column) };
   }
 
-  getDropColumnQueryDef(table: ObjectRef, column: string, options?: DropOptions): Def<"dropColumn"> {
+  getDropColumnQueryDef(
+    table: ObjectRef,
+    column: string,
+    options?: DropOptions,
+  ): Def<"dropColumn"> {
     return { ...options, type: "dropColumn", table: this.#name(table), column };
   }
 
@@ -115,27 +162,52 @@ export abstract class DdlDefs {
     return { type: "dropPrimaryKey", table: this.#name(table) };
   }
 
-  getAddForeignKeyQueryDef(table: ObjectRef, relationName: string, relation?: AnyRelation): Def<"addForeignKey"> {
+  getAddForeignKeyQueryDef(
+    table: ObjectRef,
+    relationName: string,
+    relation?: AnyRelation,
+  ): Def<"addForeignKey"> {
     const own = this.#name(table);
     const builder = tableOf(table);
     const subject = `The relation ${quote(relationName)} of ${quote(own.name)}`;
     relation ??= builder?.meta.relations?.[relationName];
-    if (!(relation instanceof ForeignKeyBuilder)) throw invalidQuery(`${subject} is not a foreignKey. Give one, or the builder of a table that has it.`);
+    if (!(relation instanceof ForeignKeyBuilder))
+      throw invalidQuery(
+        `${subject} is not a foreignKey. Give one, or the builder of a table that has it.`,
+      );
     const { target, key } = resolveForeignKey(subject, builder, relation.meta);
     const { columns: fkColumns, onDelete, onUpdate } = relation.meta;
     const name = constraintName("FK", own.name, relationName);
-    const foreignKey = defined({ name, fkColumns, targetTable: this.#name(target), targetPkColumns: key, onDelete, onUpdate });
+    const foreignKey = defined({
+      name,
+      fkColumns,
+      targetTable: this.#name(target),
+      targetPkColumns: key,
+      onDelete,
+      onUpdate,
+    });
     return { type: "addForeignKey", table: own, foreignKey };
   }
 
-  getDropForeignKeyQueryDef(table: ObjectRef, relation: string | { name: string }, options?: IfExists): Def<"dropForeignKey"> {
+  getDropForeignKeyQueryDef(
+    table: ObjectRef,
+    relation: string | { name: string },
+    options?: IfExists,
+  ): Def<"dropForeignKey"> {
     const own = this.#name(table);
-    const foreignKey = typeof relation === "string" ? constraintName("FK", own.name, relation) : relation.name;
+    const foreignKey =
+      typeof relation === "string" ? constraintName("FK", own.name, relation) : relation.name;
     return { ...options, type: "dropForeignKey", table: own, foreignKey };
   }
 
-  getAddIndexQueryDef(table: ObjectRef, { meta }: AnyIndex, options?: CreateOptions): Def<"addIndex"> {
+  getAddIndexQueryDef(
+    table: ObjectRef,
+    input: IndexInput,
+    options?: CreateOptions,
+  ): Def<"addIndex"> {
     const own = this.#name(table);
+    const { meta } =
+      typeof input === "function" ? input(indexFactoryOf(tableOf(table)?.meta.columns)) : input;
     const { orderBy, unique, where, description } = meta;
     checkColumnNames(`An index of ${quote(own.name)}`, meta.columns, undefined);
     const columns = meta.columns.map((name, at) => ({ name, orderBy: orderBy?.[at] ?? "ASC" }));
@@ -143,9 +215,17 @@ export abstract class DdlDefs {
     return { ...options, type: "addIndex", table: own, index };
   }
 
-  getDropIndexQueryDef(table: ObjectRef, index: string[] | string | { name: string }, options?: IfExists): Def<"dropIndex"> {
+  getDropIndexQueryDef(
+    table: ObjectRef,
+    index: string[] | string | { name: string },
+    options?: IfExists,
+  ): Def<"dropIndex"> {
     const own = this.#name(table);
-    const name = Array.isArray(index) ? indexName(own.name, { columns: index }) : typeof index === "string" ? index : index.name;
+    const name = Array.isArray(index)
+      ? indexName(own.name, { columns: index })
+      : typeof index === "string"
+        ? index
+        : index.name;
     return { ...options, type: "dropIndex", table: own, index: name };
   }
 
@@ -154,12 +234,17 @@ export abstract class DdlDefs {
     const declared = condition === undefined ? tableOf(table)?.meta.checks?.[key] : undefined;
     const check = {
       name: constraintName("CK", own.name, key),
-      condition: declared ?? conditionOf(`The check ${quote(key)} of ${quote(own.name)}`, condition!),
+      condition:
+        declared ?? conditionOf(`The check ${quote(key)} of ${quote(own.name)}`, condition!),
     };
     return { type: "addCheck", table: own, check };
   }
 
-  getDropCheckQueryDef(table: ObjectRef, check: string | { name: string }, options?: IfExists): Def<"dropCheck"> {
+  getDropCheckQueryDef(
+    table: ObjectRef,
+    check: string | { name: string },
+    options?: IfExists,
+  ): Def<"dropCheck"> {
     const own = this.#name(table);
     const name = typeof check === "string" ? constraintName("CK", own.name, check) : check.name;
     return { ...options, type: "dropCheck", table: own, check: name };

@@ -22,7 +22,11 @@ export interface DbObjects {
 }
 
 /** What `defineDbContext` gives. */
-export interface DbContextDef<TTables = Record<string, AnyTable>, TViews = Record<string, AnyView>, TProcedures = Record<string, AnyProcedure>> {
+export interface DbContextDef<
+  TTables = Record<string, AnyTable>,
+  TViews = Record<string, AnyView>,
+  TProcedures = Record<string, AnyProcedure>,
+> {
   readonly tables: TTables;
   readonly views: TViews;
   readonly procedures: TProcedures;
@@ -33,10 +37,17 @@ function checkKeys(def: DbContextDef, members: object): void {
   const keys = new Set<string>();
   for (const kind of ["table", "view", "procedure"] as const) {
     for (const [key, builder] of Object.entries<{ kind: string } | undefined>(def[`${kind}s`])) {
-      if (builder?.kind !== kind) throw invalidQuery(`${quote(key)} in "${kind}s" is not a ${kind}.`);
+      if (builder?.kind !== kind)
+        throw invalidQuery(`${quote(key)} in "${kind}s" is not a ${kind}.`);
       // With a `then`, a db would be taken for a promise.
-      if (key in members || key === "then") throw invalidQuery(`The key ${quote(key)} would hide db.${key}. Choose another: the ${kind} can keep its name.`);
-      if (keys.has(key)) throw invalidQuery(`The key ${quote(key)} is used twice among tables, views and procedures.`);
+      if (key in members || key === "then")
+        throw invalidQuery(
+          `The key ${quote(key)} would hide db.${key}. Choose another: the ${kind} can keep its name.`,
+        );
+      if (keys.has(key))
+        throw invalidQuery(
+          `The key ${quote(key)} is used twice among tables, views and procedures.`,
+        );
       keys.add(key);
     }
   }
@@ -48,16 +59,20 @@ function checkNames({ tables, views }: DbContextDef): void {
   for (const { meta } of new Set([...Object.values(tables), ...Object.values(views)])) {
     const claim = (what: string, name: string, advice = ""): void => {
       const id = JSON.stringify([meta.database, meta.schema, name.toLowerCase()]);
-      if (taken.has(id)) throw invalidQuery(`The name ${quote(name)} of ${what} is used twice.${advice}`);
+      if (taken.has(id))
+        throw invalidQuery(`The name ${quote(name)} of ${what} is used twice.${advice}`);
       taken.add(id);
     };
-    if (MIGRATION_TABLES.includes(meta.name)) throw invalidQuery(`The name ${quote(meta.name)} is kept for the record of migrations.`);
+    if (MIGRATION_TABLES.includes(meta.name))
+      throw invalidQuery(`The name ${quote(meta.name)} is kept for the record of migrations.`);
     claim("a table or view", meta.name);
     const { indexes = [], checks = {}, relations = {} } = meta as AnyTable["meta"];
-    for (const index of indexes) claim("an index", indexName(meta.name, index.meta), " Give one another with .name().");
+    for (const index of indexes)
+      claim("an index", indexName(meta.name, index.meta), " Give one another with .name().");
     for (const key of Object.keys(checks)) claim("a check", constraintName("CK", meta.name, key));
     for (const [key, relation] of Object.entries(relations)) {
-      if (relation instanceof ForeignKeyBuilder) claim("a foreign key", constraintName("FK", meta.name, key));
+      if (relation instanceof ForeignKeyBuilder)
+        claim("a foreign key", constraintName("FK", meta.name, key));
     }
   }
 }
@@ -66,10 +81,18 @@ function checkMigrations(migrations: readonly Migration[]): void {
   const names = new Set<string>();
   for (const migration of migrations) {
     const { name } = migration;
-    if (typeof name !== "string" || name === "" || name.length > MAX_CODE_LENGTH || name.startsWith(RESERVED_PREFIX)) {
-      throw invalidQuery(`A migration needs a name of 1 to ${MAX_CODE_LENGTH} characters that does not start with "${RESERVED_PREFIX}", not ${quote(String(name))}.`);
+    if (
+      typeof name !== "string" ||
+      name === "" ||
+      name.length > MAX_CODE_LENGTH ||
+      name.startsWith(RESERVED_PREFIX)
+    ) {
+      throw invalidQuery(
+        `A migration needs a name of 1 to ${MAX_CODE_LENGTH} characters that does not start with "${RESERVED_PREFIX}", not ${quote(String(name))}.`,
+      );
     }
-    if (typeof migration.up !== "function") throw invalidQuery(`The migration ${quote(name)} needs an up(db) function.`);
+    if (typeof migration.up !== "function")
+      throw invalidQuery(`The migration ${quote(name)} needs an up(db) function.`);
     // Most collations of MySQL and SQL Server would take these for the same key.
     const key = name.trimEnd().toLowerCase();
     if (names.has(key)) throw invalidQuery(`Two migrations are named ${quote(name)}.`);

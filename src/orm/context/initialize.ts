@@ -17,15 +17,27 @@ export interface InitializeOptions {
 /** One name for all: two processes may spell the same database differently, or leave it unsaid. */
 const LOCK = "trunkline_migration";
 
-export function reachableDatabases(dialect: Dialect | undefined, own: string | undefined, dbs: string[] | undefined): (string | undefined)[] {
+export function reachableDatabases(
+  dialect: Dialect | undefined,
+  own: string | undefined,
+  dbs: string[] | undefined,
+): (string | undefined)[] {
   if (dbs === undefined) return [own];
-  if (!Array.isArray(dbs) || dbs.length === 0 || dbs.some((name) => typeof name !== "string" || name === "")) {
+  if (
+    !Array.isArray(dbs) ||
+    dbs.length === 0 ||
+    dbs.some((name) => typeof name !== "string" || name === "")
+  ) {
     throw invalidQuery('The option "dbs" must list one or more databases, or be left out.');
   }
   // These pass over the database in a name, so `force` would clear the wrong one.
-  const other = dialect === "postgresql" || dialect === "sqlite" ? dbs.find((name) => name !== own) : undefined;
+  const other =
+    dialect === "postgresql" || dialect === "sqlite" ? dbs.find((name) => name !== own) : undefined;
   if (other === undefined) return dbs;
-  throw new DbError(DbErrorCode.UNSUPPORTED, `The dialect "${dialect}" cannot initialize another database (${quote(other)} in "dbs"). Connect to that one.`);
+  throw new DbError(
+    DbErrorCode.UNSUPPORTED,
+    `The dialect "${dialect}" cannot initialize another database (${quote(other)} in "dbs"). Connect to that one.`,
+  );
 }
 
 async function migrate(db: DbContext, migration: Migration): Promise<void> {
@@ -34,7 +46,11 @@ async function migrate(db: DbContext, migration: Migration): Promise<void> {
   } catch (error) {
     const code = error instanceof DbError ? error.code : DbErrorCode.QUERY_FAILED;
     const reason = error instanceof Error ? error.message : String(error);
-    const failure = new DbError(code, `The migration ${quote(migration.name)} failed, and is not recorded: ${reason}`, error);
+    const failure = new DbError(
+      code,
+      `The migration ${quote(migration.name)} failed, and is not recorded: ${reason}`,
+      error,
+    );
     if (error instanceof Error) failure.stack += `\nCaused by: ${error.stack}`;
     throw failure;
   }
@@ -46,10 +62,14 @@ async function bringUpToDate(db: DbContext, def: DbContextDef, force: boolean): 
   if (force) await clearObjects(db, def);
   const applied = await readApplied(db);
   if (applied) {
-    for (const migration of def.migrations) if (!applied.has(migration.name)) await migrate(db, migration);
+    for (const migration of def.migrations)
+      if (!applied.has(migration.name)) await migrate(db, migration);
   } else {
     await createObjects(db, def);
-    await createRecord(db, def.migrations.map(({ name }) => name));
+    await createRecord(
+      db,
+      def.migrations.map(({ name }) => name),
+    );
   }
 }
 
@@ -57,7 +77,8 @@ async function bringUpToDate(db: DbContext, def: DbContextDef, force: boolean): 
 export async function initialize(db: DbContext, def: DbContextDef, force: boolean): Promise<void> {
   // Not through `db`, which refuses every statement after a failed rollback.
   const executor = db.getExecutor(true);
-  const release = (): Promise<unknown> => executor.executeDefs([{ type: "releaseLock", name: LOCK }]);
+  const release = (): Promise<unknown> =>
+    executor.executeDefs([{ type: "releaseLock", name: LOCK }]);
   await db.executeDefs([{ type: "acquireLock", name: LOCK }]);
   try {
     await bringUpToDate(db, def, force);

@@ -14,7 +14,9 @@ export const MAX_CODE_LENGTH = 255;
 export const RESERVED_PREFIX = "trunkline:";
 
 function tableNamed(name: string): AnyTable {
-  return Table(name).columns((c) => ({ code: c.varchar(MAX_CODE_LENGTH) })).primaryKey("code");
+  return Table(name)
+    .columns((c) => ({ code: c.varchar(MAX_CODE_LENGTH) }))
+    .primaryKey("code");
 }
 
 /** The names of the migrations that have run, or nothing where the database has no record of them. */
@@ -27,11 +29,19 @@ export async function readApplied(db: DbContext): Promise<Set<string> | undefine
   );
   const codes = rows.map(({ code }) => code);
   const format = codes.find((code) => code.startsWith(RESERVED_PREFIX));
-  if (format) throw new DbError(DbErrorCode.UNSUPPORTED, `The table ${NAME} has the later format ${quote(format)}. Upgrade Trunkline.`);
+  if (format)
+    throw new DbError(
+      DbErrorCode.UNSUPPORTED,
+      `The table ${NAME} has the later format ${quote(format)}. Upgrade Trunkline.`,
+    );
   return new Set(codes);
 }
 
-export async function recordApplied(db: DbContext, names: string[], tableName = NAME): Promise<void> {
+export async function recordApplied(
+  db: DbContext,
+  names: string[],
+  tableName = NAME,
+): Promise<void> {
   if (names.length === 0) return;
   const table = db.getQueryDefObjectName({ meta: { name: tableName } });
   await db.executeDefs([{ type: "insert", table, records: names.map((code) => ({ code })) }]);

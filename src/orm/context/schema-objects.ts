@@ -14,10 +14,20 @@ const IF_THERE = { ifExists: true };
 const distinct = <T>(builders: Record<string, T>): T[] => [...new Set(Object.values(builders))];
 
 /** The statements that create all that is missing. None drops data, and all can be run again. */
-function creationDefs(db: DbContext, def: DbContextDef, existing: ReadonlySet<AnyTable>): QueryDef[] {
+function creationDefs(
+  db: DbContext,
+  def: DbContextDef,
+  existing: ReadonlySet<AnyTable>,
+): QueryDef[] {
   const tables = distinct(def.tables);
-  const defs: QueryDef[] = tables.filter((table) => !existing.has(table)).map((table) => db.getCreateTableQueryDef(table));
-  defs.push(...inDependencyOrder(distinct(def.views).map((view) => db.getCreateViewQueryDef(view, IF_MISSING))));
+  const defs: QueryDef[] = tables
+    .filter((table) => !existing.has(table))
+    .map((table) => db.getCreateTableQueryDef(table));
+  defs.push(
+    ...inDependencyOrder(
+      distinct(def.views).map((view) => db.getCreateViewQueryDef(view, IF_MISSING)),
+    ),
+  );
   for (const procedure of distinct(def.procedures)) {
     const create = db.getCreateProcQueryDef(procedure);
     defs.push(db.getDropProcQueryDef(procedure, IF_THERE), create);
@@ -32,22 +42,34 @@ function creationDefs(db: DbContext, def: DbContextDef, existing: ReadonlySet<An
   }
   for (const table of tables) {
     const options = existing.has(table) ? IF_MISSING : undefined;
-    for (const index of table.meta.indexes ?? []) defs.push(db.getAddIndexQueryDef(table, index, options));
+    for (const index of table.meta.indexes ?? [])
+      defs.push(db.getAddIndexQueryDef(table, index, options));
   }
   return defs;
+}
+
+/** Throws what the dialect would refuse, and runs nothing. */
+function rehearse(db: DbContext, statement: QueryDef): void {
+  db.getExecutor(true).build?.(statement);
 }
 
 /** Every migration is about to be recorded as applied, which an older table would make untrue. */
 async function checkColumns(db: DbContext, table: AnyTable): Promise<void> {
   const from = db.getQueryDefObjectName(table);
   const columns = Object.keys(table.meta.columns ?? {});
-  const select = Object.fromEntries(columns.map((name) => [name, { type: "column" as const, path: ["t", name] }]));
+  const select = Object.fromEntries(
+    columns.map((name) => [name, { type: "column" as const, path: ["t", name] }]),
+  );
   try {
     await db.executeDefs([{ type: "select", from, as: "t", select, top: 1 }]);
   } catch (error) {
     if (!(error instanceof DbError) || error.code !== DbErrorCode.QUERY_FAILED) throw error;
     const problem = `The table ${quote(from.name)} exists, but its columns cannot be read as defined (${error.message})`;
-    throw new DbError(error.code, `${problem}. Alter it to match, or drop it, and initialize again.`, error.originalError);
+    throw new DbError(
+      error.code,
+      `${problem}. Alter it to match, or drop it, and initialize again.`,
+      error.originalError,
+    );
   }
 }
 
@@ -59,13 +81,15 @@ export async function createObjects(db: DbContext, def: DbContextDef): Promise<v
     await checkColumns(db, table);
     existing.add(table);
   }
-  for (const statement of creationDefs(db, def, existing)) await db.executeDefs([statement]);
+  const statements = creationDefs(db, def, existing);
+  for (const statement of statements) rehearse(db, statement);
+  for (const statement of statements) await db.executeDefs([statement]);
 }
 
 /** Clears the context's schema, and drops just the defined objects from any other. */
 export async function clearObjects(db: DbContext, def: DbContextDef): Promise<void> {
   // A mistake in the definition must show before anything is dropped.
-  for (const statement of creationDefs(db, def, new Set())) db.getExecutor(true).build?.(statement);
+  for (const statement of creationDefs(db, def, new Set())) rehearse(db, statement);
   await db.clearSchema();
   for (const builder of [...distinct(def.views), ...distinct(def.tables)]) {
     const { database, schema } = db.getQueryDefObjectName(builder);

@@ -3,7 +3,12 @@ import { DbError, DbErrorCode, DbTransactionError, invalidQuery } from "../error
 import type { DbContextExecutor, IsolationLevel } from "../executor.js";
 import { rethrowForCaller } from "./caller-stack.js";
 
-const ISOLATION_LEVELS: unknown[] = ["READ_UNCOMMITTED", "READ_COMMITTED", "REPEATABLE_READ", "SERIALIZABLE"] satisfies IsolationLevel[];
+const ISOLATION_LEVELS: unknown[] = [
+  "READ_UNCOMMITTED",
+  "READ_COMMITTED",
+  "REPEATABLE_READ",
+  "SERIALIZABLE",
+] satisfies IsolationLevel[];
 
 /** One running callback: the connection's, or a transaction's. */
 interface Scope {
@@ -22,12 +27,17 @@ interface Boundaries {
 const ignore = (): void => {};
 
 function outlived(): DbError {
-  return new DbTransactionError(DbErrorCode.TRANSACTION_ABORTED, "A callback ended while a transaction inside it was still running, so that was rolled back. Await every transaction().");
+  return new DbTransactionError(
+    DbErrorCode.TRANSACTION_ABORTED,
+    "A callback ended while a transaction inside it was still running, so that was rolled back. Await every transaction().",
+  );
 }
 
 export function checkIsolationLevel(level: IsolationLevel | undefined): void {
   if (level === undefined || ISOLATION_LEVELS.includes(level)) return;
-  throw invalidQuery(`The isolation level must be one of ${ISOLATION_LEVELS.join(", ")}, not ${quote(String(level))}.`);
+  throw invalidQuery(
+    `The isolation level must be one of ${ISOLATION_LEVELS.join(", ")}, not ${quote(String(level))}.`,
+  );
 }
 
 /** The state of one connection: which transactions are open on it, and which `db` may use it now. */
@@ -54,7 +64,12 @@ export class Session {
   admit(db: object): void {
     const scope = this.#scopes.at(-1);
     if (scope?.owner === db && scope.isOpen) {
-      if (this.#doubt) throw new DbTransactionError(this.#doubt.code, this.#doubt.message, this.#doubt.originalError);
+      if (this.#doubt)
+        throw new DbTransactionError(
+          this.#doubt.code,
+          this.#doubt.message,
+          this.#doubt.originalError,
+        );
       return;
     }
     if (this.#scopes.some(({ owner, isOpen }) => owner === db && isOpen)) {
@@ -71,7 +86,10 @@ export class Session {
 
   async connect<T>(db: object, work: () => T | Promise<T>): Promise<T> {
     if (this.isConnected) {
-      throw new DbTransactionError(DbErrorCode.TRANSACTION_ALREADY_STARTED, "This db is connected already. Use transaction() inside it, or another db beside it.");
+      throw new DbTransactionError(
+        DbErrorCode.TRANSACTION_ALREADY_STARTED,
+        "This db is connected already. Use transaction() inside it, or another db beside it.",
+      );
     }
     const scope: Scope = { owner: db, isOpen: false };
     this.#scopes.push(scope);
@@ -94,7 +112,12 @@ export class Session {
   }
 
   /** Runs `work` in a transaction that `db` starts, and that only `owner` may use. */
-  async transaction<T>(db: object, owner: object, work: () => T | Promise<T>, level: IsolationLevel | undefined): Promise<T> {
+  async transaction<T>(
+    db: object,
+    owner: object,
+    work: () => T | Promise<T>,
+    level: IsolationLevel | undefined,
+  ): Promise<T> {
     this.admit(db);
     const depth = this.#scopes.length;
     const boundaries = depth === 1 ? this.#outermost(level) : this.#savepoint(depth, level);
@@ -148,10 +171,19 @@ export class Session {
     try {
       await boundaries.rollback();
     } catch (error) {
-      if (depth === 1 && error instanceof DbError && error.code === DbErrorCode.NO_ACTIVE_TRANSACTION) return;
+      if (
+        depth === 1 &&
+        error instanceof DbError &&
+        error.code === DbErrorCode.NO_ACTIVE_TRANSACTION
+      )
+        return;
       // After a deadlock, MySQL has ended the whole transaction, and would commit each statement that followed.
       const what = depth === 1 ? "this connection" : "the transaction around it";
-      this.#doubt = new DbError(DbErrorCode.TRANSACTION_ABORTED, `A rollback failed, so ${what} cannot go on.`, error);
+      this.#doubt = new DbError(
+        DbErrorCode.TRANSACTION_ABORTED,
+        `A rollback failed, so ${what} cannot go on.`,
+        error,
+      );
     }
   }
 
@@ -167,10 +199,15 @@ export class Session {
 
   #savepoint(depth: number, level: IsolationLevel | undefined): Boundaries {
     if (level !== undefined && level !== this.#isolationLevel) {
-      throw new DbTransactionError(DbErrorCode.TRANSACTION_ALREADY_STARTED, `A nested transaction cannot change the isolation level: give ${level} to the outermost one.`);
+      throw new DbTransactionError(
+        DbErrorCode.TRANSACTION_ALREADY_STARTED,
+        `A nested transaction cannot change the isolation level: give ${level} to the outermost one.`,
+      );
     }
     const name = `nested_${depth - 1}`;
-    const run = (type: "savepoint" | "releaseSavepoint" | "rollbackToSavepoint"): Promise<unknown> => this.executor.executeDefs([{ type, name }]);
+    const run = (
+      type: "savepoint" | "releaseSavepoint" | "rollbackToSavepoint",
+    ): Promise<unknown> => this.executor.executeDefs([{ type, name }]);
     return {
       begin: () => run("savepoint"),
       commit: () => run("releaseSavepoint"),

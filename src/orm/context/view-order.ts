@@ -7,7 +7,8 @@ interface ViewDef {
   queryDef: SelectQueryDef;
 }
 
-const idOf = ({ database, schema, name }: QueryDefObjectName): string => JSON.stringify([database, schema, name]);
+const idOf = ({ database, schema, name }: QueryDefObjectName): string =>
+  JSON.stringify([database, schema, name]);
 
 /** Every table and view that a part of a query reads, subqueries in expressions included. */
 function* sourcesOf(node: unknown): Generator<QueryDefObjectName> {

@@ -3,10 +3,20 @@ import type { DateTime } from "../../common/date-time.js";
 import { quote } from "../../common/errors.js";
 import type { Time } from "../../common/time.js";
 import type { Uuid } from "../../common/uuid.js";
-import type { Bytes, ColumnMeta, ColumnPrimitive, ColumnPrimitiveStr, DataType, Json, JsonValue, ValueOfKind } from "../defs/column-types.js";
+import type {
+  Bytes,
+  ColumnMeta,
+  ColumnPrimitive,
+  ColumnPrimitiveStr,
+  DataType,
+  Json,
+  JsonValue,
+  ValueOfKind,
+} from "../defs/column-types.js";
 import { invalidQuery } from "../errors.js";
 
-type DefaultOf<T> = T extends Json<infer TPlain> ? TPlain : T extends DateTime ? T | "CURRENT_TIMESTAMP" : T;
+type DefaultOf<T> =
+  T extends Json<infer TPlain> ? TPlain : T extends DateTime ? T | "CURRENT_TIMESTAMP" : T;
 
 /** A column whose values are `TValue`. Each method gives a new builder. */
 export class ColumnBuilder<TValue = unknown, TMeta extends ColumnMeta = ColumnMeta> {
@@ -53,12 +63,18 @@ export interface ColumnFactory {
   int(): ColumnBuilder<number>;
   /** Read as a `number`, which fails past 2^53, unless `as` says otherwise. */
   bigint(): ColumnBuilder<number>;
-  bigint<TAs extends "number" | "bigint" | "string">(options: { as: TAs }): ColumnBuilder<ValueOfKind[TAs]>;
+  bigint<TAs extends "number" | "bigint" | "string">(options: {
+    as: TAs;
+  }): ColumnBuilder<ValueOfKind[TAs]>;
   float(): ColumnBuilder<number>;
   double(): ColumnBuilder<number>;
   /** Read as a `number`, which fails where digits would be lost, unless `as` says otherwise. */
   decimal(precision: number, scale?: number): ColumnBuilder<number>;
-  decimal<TAs extends "number" | "string">(precision: number, scale: number | undefined, options: { as: TAs }): ColumnBuilder<ValueOfKind[TAs]>;
+  decimal<TAs extends "number" | "string">(
+    precision: number,
+    scale: number | undefined,
+    options: { as: TAs },
+  ): ColumnBuilder<ValueOfKind[TAs]>;
   varchar(length: number): ColumnBuilder<string>;
   char(length: number): ColumnBuilder<string>;
   text(): ColumnBuilder<string>;
@@ -91,7 +107,10 @@ export const dataTypeStrToColumnPrimitiveStr = {
   json: "Json",
 } as const satisfies Record<DataType["type"], ColumnPrimitiveStr>;
 
-function column<T>(dataType: DataType, type: ColumnPrimitiveStr = dataTypeStrToColumnPrimitiveStr[dataType.type]): ColumnBuilder<T> {
+function column<T>(
+  dataType: DataType,
+  type: ColumnPrimitiveStr = dataTypeStrToColumnPrimitiveStr[dataType.type],
+): ColumnBuilder<T> {
   return new ColumnBuilder({ type, dataType });
 }
 
@@ -101,21 +120,30 @@ function size(what: string, value: number, min: number, max = Infinity): number 
   throw invalidQuery(`${what} must be a whole number ${range}, not ${String(value)}.`);
 }
 
-function kindOf(options: { as: string } | undefined, kinds: ColumnPrimitiveStr[]): ColumnPrimitiveStr {
+function kindOf(
+  options: { as: string } | undefined,
+  kinds: ColumnPrimitiveStr[],
+): ColumnPrimitiveStr {
   const wanted = options?.as ?? "number";
   const kind = kinds.find((known) => known === wanted);
   if (kind) return kind;
-  throw invalidQuery(`The option "as" must be one of ${kinds.join(", ")}, not ${quote(String(wanted))}.`);
+  throw invalidQuery(
+    `The option "as" must be one of ${kinds.join(", ")}, not ${quote(String(wanted))}.`,
+  );
 }
 
 const FACTORY: ColumnFactory = {
   int: () => column({ type: "int" }),
-  bigint: <T>(options?: { as: string }) => column<T>({ type: "bigint" }, kindOf(options, ["number", "bigint", "string"])),
+  bigint: <T>(options?: { as: string }) =>
+    column<T>({ type: "bigint" }, kindOf(options, ["number", "bigint", "string"])),
   float: () => column({ type: "float" }),
   double: () => column({ type: "double" }),
   decimal<T>(precision: number, scale?: number, options?: { as: string }) {
     size("A decimal's precision", precision, 1);
-    const digits = scale === undefined ? { precision } : { precision, scale: size("A decimal's scale", scale, 0, precision) };
+    const digits =
+      scale === undefined
+        ? { precision }
+        : { precision, scale: size("A decimal's scale", scale, 0, precision) };
     return column<T>({ type: "decimal", ...digits }, kindOf(options, ["number", "string"]));
   },
   varchar: (length) => column({ type: "varchar", length: size("A varchar's length", length, 1) }),
@@ -136,26 +164,40 @@ export function createColumnFactory(): ColumnFactory {
 }
 
 /** Runs a `(c) => ({ … })` callback, and checks what it gives. */
-export function defineColumns<T extends ColumnBuilderRecord>(owner: string, define: (c: ColumnFactory) => T): T {
+export function defineColumns<T extends ColumnBuilderRecord>(
+  owner: string,
+  define: (c: ColumnFactory) => T,
+): T {
   const columns = define(FACTORY);
   if (typeof columns !== "object" || columns === null) {
-    throw invalidQuery(`The columns of ${quote(owner)} must be an object: (c) => ({ id: c.int() }).`);
+    throw invalidQuery(
+      `The columns of ${quote(owner)} must be an object: (c) => ({ id: c.int() }).`,
+    );
   }
   for (const [name, builder] of Object.entries(columns)) {
     const subject = `The column ${quote(name)} of ${quote(owner)}`;
-    if (!(builder instanceof ColumnBuilder)) throw invalidQuery(`${subject} must be made by a call such as c.int().`);
-    if (name.includes(".")) throw invalidQuery(`${subject} cannot have a dot in its name: a dot nests results.`);
+    if (!(builder instanceof ColumnBuilder))
+      throw invalidQuery(`${subject} must be made by a call such as c.int().`);
+    if (name.includes("."))
+      throw invalidQuery(`${subject} cannot have a dot in its name: a dot nests results.`);
   }
   return columns;
 }
 
 /** Throws unless `names` are some of `columns`, each once. Without `columns`, any name will do. */
-export function checkColumnNames(subject: string, names: readonly string[], columns: ColumnBuilderRecord | undefined): void {
-  if (!Array.isArray(names as unknown) || names.length === 0) throw invalidQuery(`${subject} needs a list of one or more columns.`);
+export function checkColumnNames(
+  subject: string,
+  names: readonly string[],
+  columns: ColumnBuilderRecord | undefined,
+): void {
+  if (!Array.isArray(names as unknown) || names.length === 0)
+    throw invalidQuery(`${subject} needs a list of one or more columns.`);
   for (const [at, name] of names.entries()) {
     if (columns && !Object.hasOwn(columns, name)) {
       const known = Object.keys(columns).join(", ") || "none yet, so call .columns() first";
-      throw invalidQuery(`${subject} names ${quote(String(name))}, which is not a column. The columns are: ${known}.`);
+      throw invalidQuery(
+        `${subject} names ${quote(String(name))}, which is not a column. The columns are: ${known}.`,
+      );
     }
     if (names.indexOf(name) !== at) throw invalidQuery(`${subject} names ${quote(name)} twice.`);
   }

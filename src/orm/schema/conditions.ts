@@ -7,15 +7,19 @@ import type { ColumnUnits } from "./infer.js";
 
 /** A table's columns with no alias before them, as DDL needs them. */
 export function columnUnits<T extends ColumnBuilderRecord>(columns: T | undefined): ColumnUnits<T> {
-  const units = Object.entries<T[string]>((columns ?? {}) as Record<string, T[string]>).map(([name, { meta }]) => [
-    name,
-    new ExprUnit(meta.type, { type: "column", path: [name] }, !meta.nullable),
-  ]);
+  const units = Object.entries<T[string]>((columns ?? {}) as Record<string, T[string]>).map(
+    ([name, { meta }]) => [
+      name,
+      new ExprUnit(meta.type, { type: "column", path: [name] }, !meta.nullable),
+    ],
+  );
   // A misspelt column would be `undefined`, which `expr` takes for NULL.
   return new Proxy(Object.fromEntries(units) as ColumnUnits<T>, {
     get(row, name): unknown {
       if (typeof name === "symbol" || name in row) return Reflect.get(row, name);
-      const advice = columns ? "" : " Give the table's builder rather than its name, or use expr.col(kind, name).";
+      const advice = columns
+        ? ""
+        : " Give the table's builder rather than its name, or use expr.col(kind, name).";
       throw invalidQuery(`A condition names ${quote(name)}, which is not a known column.${advice}`);
     },
   });

@@ -14,23 +14,31 @@ export type PlainValue<T> = T extends Json<infer TPlain> ? TPlain : T;
 export type InferQueryColumns<T extends ColumnBuilderRecord> = { [K in keyof T]: T[K]["$infer"] };
 
 /** The columns of a row. */
-export type InferColumns<T extends ColumnBuilderRecord> = { [K in keyof T]: PlainValue<T[K]["$infer"]> };
+export type InferColumns<T extends ColumnBuilderRecord> = {
+  [K in keyof T]: PlainValue<T[K]["$infer"]>;
+};
 
 type Written<T> = PlainValue<T> | (undefined extends T ? null : never);
 
 type MayBeLeftOut = { autoIncrement: true } | { nullable: true } | { default: ColumnPrimitive };
 
-type OptionalKeys<T extends ColumnBuilderRecord> = { [K in keyof T]: T[K]["meta"] extends MayBeLeftOut ? K : never }[keyof T];
+type OptionalKeys<T extends ColumnBuilderRecord> = {
+  [K in keyof T]: T[K]["meta"] extends MayBeLeftOut ? K : never;
+}[keyof T];
 
 type Flat<T> = { [K in keyof T]: T[K] };
 
 /** A record to insert. What the database can fill in is optional, and `null` writes NULL. */
 export type InferInsertColumns<T extends ColumnBuilderRecord> = Flat<
-  { [K in Exclude<keyof T, OptionalKeys<T>>]: Written<T[K]["$infer"]> } & { [K in OptionalKeys<T>]?: Written<T[K]["$infer"]> }
+  { [K in Exclude<keyof T, OptionalKeys<T>>]: Written<T[K]["$infer"]> } & {
+    [K in OptionalKeys<T>]?: Written<T[K]["$infer"]>;
+  }
 >;
 
 /** Changes to a row. */
-export type InferUpdateColumns<T extends ColumnBuilderRecord> = { [K in keyof T]?: Written<T[K]["$infer"]> };
+export type InferUpdateColumns<T extends ColumnBuilderRecord> = {
+  [K in keyof T]?: Written<T[K]["$infer"]>;
+};
 
 /** For each column, a value or an expression. */
 export type InferColumnExprs<T extends ColumnBuilderRecord> = {
@@ -38,10 +46,16 @@ export type InferColumnExprs<T extends ColumnBuilderRecord> = {
 };
 
 /** The columns as expressions, for a check or a partial index. */
-export type ColumnUnits<T extends ColumnBuilderRecord> = { [K in keyof T]: ExprUnit<T[K]["$infer"]> };
+export type ColumnUnits<T extends ColumnBuilderRecord> = {
+  [K in keyof T]: ExprUnit<T[K]["$infer"]>;
+};
 
 /** The record of the table or view that a relation leads to. */
-export type ExtractRelationTarget<TRelation> = TRelation extends { $target: () => { $inferSelect: infer TData } } ? TData : never;
+export type ExtractRelationTarget<TRelation> = TRelation extends {
+  $target: () => { $inferSelect: infer TData };
+}
+  ? TData
+  : never;
 
 /** What a relation holds: one record, or a list. */
 export type ExtractRelationTargetResult<TRelation> = TRelation extends { $isSingle: true }

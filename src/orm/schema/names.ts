@@ -34,7 +34,11 @@ function cut(text: string, bytes: number): string {
  * Joins the parts with `_`. A hash of them is added where that is too long, or could have come from
  * other parts. The name depends on nothing else, so a migration can work it out again.
  */
-export function constraintName(prefix: "FK" | "IDX" | "CK", table: string, ...rest: string[]): string {
+export function constraintName(
+  prefix: "FK" | "IDX" | "CK",
+  table: string,
+  ...rest: string[]
+): string {
   const parts = [prefix, table, ...rest];
   const name = parts.join("_");
   if (cut(name, MAX_NAME_BYTES) === name && !parts.some((part) => part.includes("_"))) return name;

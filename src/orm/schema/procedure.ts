@@ -1,7 +1,10 @@
 import { type ColumnBuilderRecord, type ColumnFactory, defineColumns } from "./column.js";
 import { checkedName, type ObjectMeta } from "./names.js";
 
-export interface ProcedureMeta<TParams = ColumnBuilderRecord, TReturns = ColumnBuilderRecord> extends ObjectMeta {
+export interface ProcedureMeta<
+  TParams = ColumnBuilderRecord,
+  TReturns = ColumnBuilderRecord,
+> extends ObjectMeta {
   params?: TParams;
   returns?: TReturns;
   query?: string;
@@ -16,7 +19,10 @@ export interface AnyProcedure {
 }
 
 /** A stored procedure's definition. Each method gives a new builder. The `$…` members are for `typeof` only. */
-export class ProcedureBuilder<TParams extends ColumnBuilderRecord = ColumnBuilderRecord, TReturns extends ColumnBuilderRecord = ColumnBuilderRecord> {
+export class ProcedureBuilder<
+  TParams extends ColumnBuilderRecord = ColumnBuilderRecord,
+  TReturns extends ColumnBuilderRecord = ColumnBuilderRecord,
+> {
   readonly kind = "procedure";
   declare readonly $params: TParams;
   declare readonly $returns: TReturns;
@@ -37,12 +43,16 @@ export class ProcedureBuilder<TParams extends ColumnBuilderRecord = ColumnBuilde
     return new ProcedureBuilder({ ...this.meta, schema });
   }
 
-  params<T extends ColumnBuilderRecord>(define: (c: ColumnFactory) => T): ProcedureBuilder<T, TReturns> {
+  params<T extends ColumnBuilderRecord>(
+    define: (c: ColumnFactory) => T,
+  ): ProcedureBuilder<T, TReturns> {
     return new ProcedureBuilder({ ...this.meta, params: defineColumns(this.meta.name, define) });
   }
 
   /** The columns of the rows that it gives. */
-  returns<T extends ColumnBuilderRecord>(define: (c: ColumnFactory) => T): ProcedureBuilder<TParams, T> {
+  returns<T extends ColumnBuilderRecord>(
+    define: (c: ColumnFactory) => T,
+  ): ProcedureBuilder<TParams, T> {
     return new ProcedureBuilder({ ...this.meta, returns: defineColumns(this.meta.name, define) });
   }
 
@@ -53,6 +63,8 @@ export class ProcedureBuilder<TParams extends ColumnBuilderRecord = ColumnBuilde
 }
 
 /** Starts the definition of a stored procedure. */
-export function Procedure(name: string): ProcedureBuilder<Record<never, never>, Record<never, never>> {
+export function Procedure(
+  name: string,
+): ProcedureBuilder<Record<never, never>, Record<never, never>> {
   return new ProcedureBuilder({ name: checkedName("procedure", name) });
 }

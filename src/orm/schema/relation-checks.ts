@@ -21,48 +21,76 @@ function typeOf(source: Source | undefined, column: string): DataType["type"] | 
 }
 
 /** Checks a many-to-one relation against its target, and gives the target with its key. */
-export function resolveKey(subject: string, owner: Source | undefined, meta: KeyMeta): { target: Source; key: string[] } {
+export function resolveKey(
+  subject: string,
+  owner: Source | undefined,
+  meta: KeyMeta,
+): { target: Source; key: string[] } {
   const target = targetOf(subject, meta.targetFn);
   const { name, primaryKey: key } = target.meta;
   if (!key) throw invalidQuery(`${subject} leads to ${quote(name)}, which needs a .primaryKey().`);
   if (key.length !== meta.columns.length) {
-    throw invalidQuery(`${subject} has the columns (${meta.columns.join(", ")}), but the primary key of ${quote(name)} is (${key.join(", ")}).`);
+    throw invalidQuery(
+      `${subject} has the columns (${meta.columns.join(", ")}), but the primary key of ${quote(name)} is (${key.join(", ")}).`,
+    );
   }
   for (const [at, column] of meta.columns.entries()) {
     const own = typeOf(owner, column);
     const other = typeOf(target, key[at]!);
-    if (own && other && dataTypeStrToColumnPrimitiveStr[own] !== dataTypeStrToColumnPrimitiveStr[other]) {
-      throw invalidQuery(`${subject} matches the ${own} ${quote(column)} with the ${other} ${quote(key[at]!)} of ${quote(name)}.`);
+    if (
+      own &&
+      other &&
+      dataTypeStrToColumnPrimitiveStr[own] !== dataTypeStrToColumnPrimitiveStr[other]
+    ) {
+      throw invalidQuery(
+        `${subject} matches the ${own} ${quote(column)} with the ${other} ${quote(key[at]!)} of ${quote(name)}.`,
+      );
     }
   }
   return { target, key };
 }
 
 /** As `resolveKey`, for a relation that the database is to enforce. */
-export function resolveForeignKey(subject: string, owner: AnyTable | undefined, meta: KeyMeta): { target: Source; key: string[] } {
+export function resolveForeignKey(
+  subject: string,
+  owner: AnyTable | undefined,
+  meta: KeyMeta,
+): { target: Source; key: string[] } {
   const resolved = resolveKey(subject, owner, meta);
-  if (resolved.target.kind === "view") throw invalidQuery(`${subject} leads to a view: use r.relationKey().`);
+  if (resolved.target.kind === "view")
+    throw invalidQuery(`${subject} leads to a view: use r.relationKey().`);
   const actions = [meta.onDelete, meta.onUpdate];
   if (!actions.every((action) => ACTIONS.includes(action))) {
-    throw invalidQuery(`${subject} has an unknown action. They are: ${ACTIONS.slice(1).join(", ")}.`);
+    throw invalidQuery(
+      `${subject} has an unknown action. They are: ${ACTIONS.slice(1).join(", ")}.`,
+    );
   }
   const columns = owner?.meta.columns;
   const required = columns && meta.columns.find((name) => !columns[name]?.meta.nullable);
   if (required && actions.includes("setNull")) {
-    throw invalidQuery(`${subject} has the action "setNull", so ${quote(required)} must be nullable.`);
+    throw invalidQuery(
+      `${subject} has the action "setNull", so ${quote(required)} must be nullable.`,
+    );
   }
   return resolved;
 }
 
-function checkReverse(subject: string, owner: Source, { targetTableFn, relationName }: TargetMeta): void {
+function checkReverse(
+  subject: string,
+  owner: Source,
+  { targetTableFn, relationName }: TargetMeta,
+): void {
   const { name, relations } = targetOf(subject, targetTableFn).meta;
   const key = relations?.[relationName]?.meta;
   const other = `${quote(String(relationName))} of ${quote(name)}`;
-  if (!key || !("columns" in key)) throw invalidQuery(`${subject} names ${other}, which is not a foreignKey or relationKey.`);
+  if (!key || !("columns" in key))
+    throw invalidQuery(`${subject} names ${other}, which is not a foreignKey or relationKey.`);
   const back = targetOf(`The relation ${other}`, key.targetFn);
   // A view may stand for the table that the key leads to.
   if (owner.kind === "table" && back.kind === "table" && back.meta.name !== owner.meta.name) {
-    throw invalidQuery(`${subject} names ${other}, which leads to ${quote(back.meta.name)} instead.`);
+    throw invalidQuery(
+      `${subject} names ${other}, which leads to ${quote(back.meta.name)} instead.`,
+    );
   }
 }
 
@@ -72,7 +100,8 @@ export function checkRelations(owner: Source): void {
     const subject = `The relation ${quote(name)} of ${quote(owner.meta.name)}`;
     const { meta } = relation;
     if (!("columns" in meta)) checkReverse(subject, owner, meta);
-    else if (relation instanceof ForeignKeyBuilder) resolveForeignKey(subject, owner as AnyTable, meta);
+    else if (relation instanceof ForeignKeyBuilder)
+      resolveForeignKey(subject, owner as AnyTable, meta);
     else resolveKey(subject, owner, meta);
   }
 }

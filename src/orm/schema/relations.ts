@@ -62,7 +62,11 @@ export class RelationKeyBuilder<TTargetFn = unknown> extends Relation<KeyMeta, T
 }
 
 /** The other side of a foreign key. */
-export class ForeignKeyTargetBuilder<TTargetFn = unknown, TIsSingle = boolean> extends Relation<TargetMeta, TTargetFn, TIsSingle> {
+export class ForeignKeyTargetBuilder<TTargetFn = unknown, TIsSingle = boolean> extends Relation<
+  TargetMeta,
+  TTargetFn,
+  TIsSingle
+> {
   description(description: string): ForeignKeyTargetBuilder<TTargetFn, TIsSingle> {
     return new ForeignKeyTargetBuilder({ ...this.meta, description });
   }
@@ -74,7 +78,11 @@ export class ForeignKeyTargetBuilder<TTargetFn = unknown, TIsSingle = boolean> e
 }
 
 /** The other side of a relation key. */
-export class RelationKeyTargetBuilder<TTargetFn = unknown, TIsSingle = boolean> extends Relation<TargetMeta, TTargetFn, TIsSingle> {
+export class RelationKeyTargetBuilder<TTargetFn = unknown, TIsSingle = boolean> extends Relation<
+  TargetMeta,
+  TTargetFn,
+  TIsSingle
+> {
   description(description: string): RelationKeyTargetBuilder<TTargetFn, TIsSingle> {
     return new RelationKeyTargetBuilder({ ...this.meta, description });
   }
@@ -94,17 +102,33 @@ export type RelationBuilderRecord = Record<string, AnyRelation>;
 /** The `r` of a view's `.relations((r) => …)`. */
 export interface ViewRelationFactory<TKey extends string = string> {
   /** Many to one: `columns` hold the target's primary key. Nothing enforces it. */
-  relationKey<TFn extends TargetFn>(columns: TKey[], targetFn: TFn, options?: RelationKeyOptions): RelationKeyBuilder<TFn>;
+  relationKey<TFn extends TargetFn>(
+    columns: TKey[],
+    targetFn: TFn,
+    options?: RelationKeyOptions,
+  ): RelationKeyBuilder<TFn>;
   /** The rows of the target whose relation `relationName` leads here. */
-  relationKeyTarget<TFn extends TargetFn, TIsSingle extends boolean = false>(targetFn: TFn, relationName: string, options?: RelationTargetOptions<TIsSingle>): RelationKeyTargetBuilder<TFn, NoInfer<TIsSingle>>;
+  relationKeyTarget<TFn extends TargetFn, TIsSingle extends boolean = false>(
+    targetFn: TFn,
+    relationName: string,
+    options?: RelationTargetOptions<TIsSingle>,
+  ): RelationKeyTargetBuilder<TFn, NoInfer<TIsSingle>>;
 }
 
 /** The `r` of a table's `.relations((r) => …)`. */
 export interface RelationFactory<TKey extends string = string> extends ViewRelationFactory<TKey> {
   /** Many to one: `columns` hold the target's primary key, and the database enforces it. */
-  foreignKey<TFn extends TargetFn>(columns: TKey[], targetFn: TFn, options?: ForeignKeyOptions): ForeignKeyBuilder<TFn>;
+  foreignKey<TFn extends TargetFn>(
+    columns: TKey[],
+    targetFn: TFn,
+    options?: ForeignKeyOptions,
+  ): ForeignKeyBuilder<TFn>;
   /** The rows of the target whose foreign key `relationName` leads here. */
-  foreignKeyTarget<TFn extends TargetFn, TIsSingle extends boolean = false>(targetFn: TFn, relationName: string, options?: RelationTargetOptions<TIsSingle>): ForeignKeyTargetBuilder<TFn, NoInfer<TIsSingle>>;
+  foreignKeyTarget<TFn extends TargetFn, TIsSingle extends boolean = false>(
+    targetFn: TFn,
+    relationName: string,
+    options?: RelationTargetOptions<TIsSingle>,
+  ): ForeignKeyTargetBuilder<TFn, NoInfer<TIsSingle>>;
 }
 
 function lazyTarget(targetFn: TargetFn): () => AnyTable | AnyView {
@@ -112,13 +136,24 @@ function lazyTarget(targetFn: TargetFn): () => AnyTable | AnyView {
   throw invalidQuery("A relation takes its target as a function: () => User.");
 }
 
-function targetMeta(targetFn: TargetFn, relationName: string, { single, ...rest }: RelationTargetOptions<boolean> = {}): TargetMeta {
+function targetMeta(
+  targetFn: TargetFn,
+  relationName: string,
+  { single, ...rest }: RelationTargetOptions<boolean> = {},
+): TargetMeta {
   return { ...rest, targetTableFn: lazyTarget(targetFn), relationName, isSingle: single };
 }
 
 /** The relation factory, for use outside `.relations()`. */
-export function createRelationFactory<TOwner extends AnyTable | AnyView, TKey extends string = string>(ownerFn: () => TOwner): RelationFactory<TKey> {
-  const keyMeta = (columns: string[], targetFn: TargetFn, options?: ForeignKeyOptions): KeyMeta => ({ ...options, ownerFn, columns, targetFn: lazyTarget(targetFn) });
+export function createRelationFactory<
+  TOwner extends AnyTable | AnyView,
+  TKey extends string = string,
+>(ownerFn: () => TOwner): RelationFactory<TKey> {
+  const keyMeta = (
+    columns: string[],
+    targetFn: TargetFn,
+    options?: ForeignKeyOptions,
+  ): KeyMeta => ({ ...options, ownerFn, columns, targetFn: lazyTarget(targetFn) });
   return {
     foreignKey: (...args) => new ForeignKeyBuilder(keyMeta(...args)),
     relationKey: (...args) => new RelationKeyBuilder(keyMeta(...args)),
@@ -128,13 +163,19 @@ export function createRelationFactory<TOwner extends AnyTable | AnyView, TKey ex
 }
 
 /** Checks what can be known of relations while their targets may not exist yet. */
-export function checkOwnRelations(owner: string, relations: RelationBuilderRecord, columns: ColumnBuilderRecord | undefined): void {
+export function checkOwnRelations(
+  owner: string,
+  relations: RelationBuilderRecord,
+  columns: ColumnBuilderRecord | undefined,
+): void {
   for (const [name, relation] of Object.entries(relations)) {
     const subject = `The relation ${quote(name)} of ${quote(owner)}`;
     const meta = relation instanceof Relation ? (relation as AnyRelation).meta : undefined;
     if (!meta) throw invalidQuery(`${subject} must be made by a call such as r.foreignKey().`);
-    if (name.includes(".")) throw invalidQuery(`${subject} cannot have a dot in its name: a dot nests results.`);
-    if (columns && Object.hasOwn(columns, name)) throw invalidQuery(`${subject} has the name of a column.`);
+    if (name.includes("."))
+      throw invalidQuery(`${subject} cannot have a dot in its name: a dot nests results.`);
+    if (columns && Object.hasOwn(columns, name))
+      throw invalidQuery(`${subject} has the name of a column.`);
     if ("columns" in meta) checkColumnNames(subject, meta.columns, columns);
   }
 }

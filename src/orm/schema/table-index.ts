@@ -42,7 +42,9 @@ export class IndexBuilder<TColumns extends ColumnBuilderRecord = ColumnBuilderRe
   orderBy(...orderBy: ("ASC" | "DESC")[]): IndexBuilder<TColumns> {
     const { columns } = this.meta;
     if (orderBy.length > columns.length || orderBy.some((way) => way !== "ASC" && way !== "DESC")) {
-      throw invalidQuery(`The index on ${columns.join(", ")} takes at most one "ASC" or "DESC" for each column.`);
+      throw invalidQuery(
+        `The index on ${columns.join(", ")} takes at most one "ASC" or "DESC" for each column.`,
+      );
     }
     return this.#with({ orderBy });
   }
@@ -51,7 +53,8 @@ export class IndexBuilder<TColumns extends ColumnBuilderRecord = ColumnBuilderRe
   where(define: (row: ColumnUnits<TColumns>) => WhereExprUnit[]): IndexBuilder<TColumns> {
     const subject = `The "where" of the index on ${this.meta.columns.join(", ")}`;
     const conditions = define(columnUnits(this.#columns as TColumns | undefined));
-    if (!Array.isArray(conditions)) throw invalidQuery(`${subject} must give a list of conditions.`);
+    if (!Array.isArray(conditions))
+      throw invalidQuery(`${subject} must give a list of conditions.`);
     const where = conditions.map((condition) => conditionOf(subject, condition));
     return this.#with({ where: [...(this.meta.where ?? []), ...where] });
   }
@@ -70,11 +73,15 @@ export interface IndexFactory<TColumns extends ColumnBuilderRecord = ColumnBuild
   index(...columns: (keyof TColumns & string)[]): IndexBuilder<TColumns>;
 }
 
-export function indexFactoryOf<TColumns extends ColumnBuilderRecord>(known: ColumnBuilderRecord | undefined): IndexFactory<TColumns> {
+export function indexFactoryOf<TColumns extends ColumnBuilderRecord>(
+  known: ColumnBuilderRecord | undefined,
+): IndexFactory<TColumns> {
   return { index: (...columns) => new IndexBuilder({ columns }, known) };
 }
 
 /** The index factory, for use outside `.indexes()`. */
-export function createIndexFactory<TKey extends string = string>(): IndexFactory<Record<TKey, ColumnBuilderRecord[string]>> {
+export function createIndexFactory<TKey extends string = string>(): IndexFactory<
+  Record<TKey, ColumnBuilderRecord[string]>
+> {
   return indexFactoryOf(undefined);
 }

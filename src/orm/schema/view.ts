@@ -6,7 +6,13 @@ import type { Queryable } from "../query/queryable.js";
 import { checkColumnNames } from "./column.js";
 import type { InferDeepRelations } from "./infer.js";
 import { checkedName, type ObjectMeta } from "./names.js";
-import { checkOwnRelations, createRelationFactory, ForeignKeyBuilder, type RelationBuilderRecord, type ViewRelationFactory } from "./relations.js";
+import {
+  checkOwnRelations,
+  createRelationFactory,
+  ForeignKeyBuilder,
+  type RelationBuilderRecord,
+  type ViewRelationFactory,
+} from "./relations.js";
 
 export interface ViewMeta<TRelations = RelationBuilderRecord> extends ObjectMeta {
   viewFn?: (db: DbContextBase) => { getSelectQueryDef(): SelectQueryDef };
@@ -22,7 +28,11 @@ export interface AnyView {
 }
 
 /** A view's definition. Each method gives a new builder. The `$…` members are for `typeof` only. */
-export class ViewBuilder<TDb extends DbContextBase = DbContextBase, TData extends object = object, TRelations extends RelationBuilderRecord = RelationBuilderRecord> {
+export class ViewBuilder<
+  TDb extends DbContextBase = DbContextBase,
+  TData extends object = object,
+  TRelations extends RelationBuilderRecord = RelationBuilderRecord,
+> {
   readonly kind = "view";
   declare readonly $relations: TRelations;
   declare readonly $inferSelect: TData & InferDeepRelations<TRelations>;
@@ -44,7 +54,9 @@ export class ViewBuilder<TDb extends DbContextBase = DbContextBase, TData extend
   }
 
   /** The query behind it. Type `db` by the tables that it reads: `DbContextInstance<{ tables: typeof tables }>`. */
-  query<TViewData extends object, TViewDb extends DbContextBase, TFrom>(viewFn: (db: TViewDb) => Queryable<TViewData, TFrom>): ViewBuilder<TViewDb, TViewData, TRelations> {
+  query<TViewData extends object, TViewDb extends DbContextBase, TFrom>(
+    viewFn: (db: TViewDb) => Queryable<TViewData, TFrom>,
+  ): ViewBuilder<TViewDb, TViewData, TRelations> {
     return new ViewBuilder({ ...this.meta, viewFn: viewFn as unknown as ViewMeta["viewFn"] });
   }
 
@@ -54,7 +66,9 @@ export class ViewBuilder<TDb extends DbContextBase = DbContextBase, TData extend
     return new ViewBuilder({ ...this.meta, primaryKey });
   }
 
-  relations<T extends RelationBuilderRecord>(define: (r: ViewRelationFactory<keyof TData & string>) => T): ViewBuilder<TDb, TData, T> {
+  relations<T extends RelationBuilderRecord>(
+    define: (r: ViewRelationFactory<keyof TData & string>) => T,
+  ): ViewBuilder<TDb, TData, T> {
     const { name } = this.meta;
     const relations = define(createRelationFactory((): AnyView => view));
     checkOwnRelations(name, relations, undefined);
