@@ -27,9 +27,12 @@ const WRITERS: Record<Dialect, LiteralWriter> = {
     bytes: (hex) => `decode('${hex}', 'hex')`,
   },
   mysql: {
-    // No quoted spelling of a backslash is right both with and without NO_BACKSLASH_ESCAPES.
-    text: (text) =>
-      text.includes("\\") ? `_utf8mb4 X'${toHex(new TextEncoder().encode(text))}'` : quoted(text),
+    // '\\' is one backslash, or two under NO_BACKSLASH_ESCAPES: either way, this makes it one. Hex
+    // will not do: it has a collation of its own, and MariaDB stores it back as unescaped text.
+    text(text) {
+      const literal = quoted(text.replaceAll("\\", "\\\\"));
+      return text.includes("\\") ? String.raw`(REPLACE(${literal}, '\\', LEFT('\\', 1)))` : literal;
+    },
     bytes: (hex) => `X'${hex}'`,
   },
   mssql: {

@@ -1,12 +1,10 @@
 import { quote } from "../../../common/errors.js";
-import type { ColumnDef } from "../../defs/ddl-def.js";
 import type { Expr } from "../../defs/expr-def.js";
 import type { ExecProcQueryDef } from "../../defs/query-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
 import type { Statement } from "../plan.js";
 import { renderDataType } from "./data-types.js";
-import { renderDefault } from "./defaults.js";
 import { checkText, renderLiteral } from "./literals.js";
 import { MssqlWriter } from "./mssql.js";
 import type { Def, SchemaWriter, Work } from "./schema-writer.js";
@@ -15,7 +13,7 @@ const TEXT_AND_COMMENTS = /'(?:[^']|'')*'|--[^\n]*|\/\*[^]*?\*\//g;
 
 /** In T-SQL: what must be passed over whole, or else a word. */
 const TSQL_TOKEN = new RegExp(
-  String.raw`${TEXT_AND_COMMENTS.source}|\[(?:[^\]]|\]\])*\]|"[^"]*"|[.@#]*[\p{L}\p{N}_]+[.(]?`,
+  String.raw`${TEXT_AND_COMMENTS.source}|\[(?:[^\]]|\]\])*\]|"[^"]*"|[.@#]*[\p{L}\p{N}_]+(?:\.[\p{L}\p{N}_]*|\()?`,
   "gu",
 );
 
@@ -33,14 +31,13 @@ function variable(name: string): string {
 
 function postgresqlFunction(c: Compilation, def: Def<"createProc">, body: string): string {
   const code = body.replace(TEXT_AND_COMMENTS, " ");
-  const params = (def.params ?? []).map((param, at, all) => {
+  const params = (def.params ?? []).map((param) => {
     // Unless the body quotes the name, PostgreSQL looks it up in lower case.
     const quoted = c.name(param.name);
     const name = code.includes(quoted)
       ? quoted
       : quoted.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-    const canBeLeftOut = all.slice(at).every((each) => fallback(c, each) !== undefined);
-    return `${name} ${renderDataType(c, param.dataType)}${canBeLeftOut ? ` DEFAULT ${fallback(c, param)}` : ""}`;
+    return `${name} ${renderDataType(c, param.dataType)}`;
   });
   const columns = (def.returns ?? []).map(
     ({ name, dataType }) => `${c.name(name)} ${renderDataType(c, dataType)}`,
@@ -56,10 +53,6 @@ function postgresqlFunction(c: Compilation, def: Def<"createProc">, body: string
   return `${head} LANGUAGE plpgsql AS ${renderLiteral(c, `#variable_conflict use_column\n${block}`)}`;
 }
 
-function fallback(c: Compilation, param: ColumnDef): string | undefined {
-  return renderDefault(c, param) ?? (param.nullable ? "NULL" : undefined);
-}
-
 function mysqlProcedure(c: Compilation, def: Def<"createProc">, body: string): string {
   const params = (def.params ?? []).map(
     ({ name, dataType }) => `IN ${c.name(name)} ${renderDataType(c, dataType)}`,
@@ -69,12 +62,9 @@ function mysqlProcedure(c: Compilation, def: Def<"createProc">, body: string): s
 
 function mssqlProcedure(writer: MssqlWriter, def: Def<"createProc">, body: string): string {
   const params = def.params ?? [];
-  const declared = params.map((param) => {
-    // A default here must be a bare constant.
-    const value = fallback(writer.c, param)?.replace(/^\((-.*)\)$|^CAST\(('.*') AS .*\)$/, "$1$2");
-    const isConstant = value !== undefined && !value.endsWith(")");
-    return `${variable(param.name)} ${renderDataType(writer.c, param.dataType)}${isConstant ? ` = ${value}` : ""}`;
-  });
+  const declared = params.map(
+    ({ name, dataType }) => `${variable(name)} ${renderDataType(writer.c, dataType)}`,
+  );
   // A body that never writes `@name` means the parameter by the bare name, as in other dialects.
   const tokens: string[] = body.match(TSQL_TOKEN) ?? [];
   const bare = params.map(({ name }) => name).filter((name) => !tokens.includes(`@${name}`));

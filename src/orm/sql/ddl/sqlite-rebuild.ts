@@ -9,8 +9,6 @@ export interface Session extends Pick<SchemaWriter, "ask" | "run" | "bind"> {
   readonly c: Compilation;
 }
 
-const SCRATCH_TABLE = "trunkline$rebuilt";
-
 /**
  * Runs `work` atomically with foreign keys off, so that dropping a table fires no action. They
  * cannot be switched inside a transaction, which is why this starts its own.
@@ -82,14 +80,16 @@ export function* rebuildTable(db: Session, table: string, edit: (text: TableText
   edit(text);
   if (JSON.stringify(text) === unedited) return;
 
-  const [name, scratch] = [db.c.name(storedName), db.c.name(SCRATCH_TABLE)];
+  // An error in copying names this table, so it starts as the real one does.
+  const scratchName = `${storedName}$rebuilt`;
+  const [name, scratch] = [db.c.name(storedName), db.c.name(scratchName)];
   const after = `CREATE TABLE ${scratch} (${[...text.columns, ...text.constraints].join(", ")})${text.options}`;
   const copied = yield* db.ask(`SELECT name FROM pragma_table_info(${db.bind(storedName)})`);
   const columns = copied.map(([column]) => db.c.name(column!)).join(", ");
   yield* db.run(after);
   if (hasKeyword(before, "AUTOINCREMENT") && hasKeyword(after, "AUTOINCREMENT")) {
     yield* db.run(
-      `INSERT INTO sqlite_sequence (name, seq) SELECT ${db.bind(SCRATCH_TABLE)}, seq FROM sqlite_sequence WHERE name = ${db.bind(storedName)}`,
+      `INSERT INTO sqlite_sequence (name, seq) SELECT ${db.bind(scratchName)}, seq FROM sqlite_sequence WHERE name = ${db.bind(storedName)}`,
     );
   }
   yield* db.run(`INSERT INTO ${scratch} (${columns}) SELECT ${columns} FROM ${name}`);

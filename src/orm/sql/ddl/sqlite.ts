@@ -53,10 +53,8 @@ function typeLimit(name: string, dataType: DataType): string | undefined {
       return `ifnull(${name}, 0) BETWEEN -2147483648 AND 2147483647`;
     case "bigint":
       return `ifnull(${name}, 0) BETWEEN -9223372036854775808 AND 9223372036854775807`;
-    case "decimal": {
-      const limit = `1e${dataType.precision - (dataType.scale ?? 0)}`;
-      return `abs(${name}) < ${limit}`;
-    }
+    case "decimal":
+      return `abs(${name}) < 1e${dataType.precision - (dataType.scale ?? 0)}`;
     default:
       return undefined;
   }
