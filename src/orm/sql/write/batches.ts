@@ -52,8 +52,10 @@ export function fingerprint(values: readonly unknown[]): string {
 
 function takeBatch(all: readonly NewRow[], start: number, rules: BatchRules): Batch {
   const { identity, distinctBy } = rules;
-  const givesId = (record: NewRow): boolean =>
-    identity !== undefined && cellOf(record, identity) != null;
+  const idKind = (record: NewRow): "given" | null | undefined => {
+    const id = identity === undefined ? undefined : cellOf(record, identity);
+    return id == null ? id : "given";
+  };
   const columns = new Set<string>();
   const keys = new Set<string>();
   let cells = 0;
@@ -79,7 +81,7 @@ function takeBatch(all: readonly NewRow[], start: number, rules: BatchRules): Ba
       if (count === 0 || cells === 0) break;
       if (cells + count > rules.maxParams || length > MAX_LENGTH) break;
       if (rules.isUniform && (added.length > 0 || count !== columns.size)) break;
-      if (givesId(record) !== givesId(all[start]!)) break;
+      if (idKind(record) !== idKind(all[start]!)) break;
       if (print !== undefined && keys.has(print)) break;
     }
     if (print !== undefined) keys.add(print);

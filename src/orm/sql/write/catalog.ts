@@ -2,16 +2,15 @@ import type { QueryDefObjectName } from "../../defs/query-def.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Step } from "./steps.js";
 
+const mysqlRowsOf = (c: Compilation, { database, name }: QueryDefObjectName): string =>
+  `TABLE_SCHEMA = ${database ? c.bind(database) : "DATABASE()"} AND TABLE_NAME = ${c.bind(name)}`;
+
 /** The columns of a MySQL table's primary key. */
-export function* findPrimaryKey(
-  target: Target,
-  { database, name }: QueryDefObjectName,
-): Step<string[]> {
+export function* findPrimaryKey(target: Target, table: QueryDefObjectName): Step<string[]> {
   const c = new Compilation(target);
   const { rows } = yield c.finish(
-    "SELECT COLUMN_NAME FROM information_schema.STATISTICS WHERE INDEX_NAME = 'PRIMARY'" +
-      ` AND TABLE_SCHEMA = ${database ? c.bind(database) : "DATABASE()"} AND TABLE_NAME = ${c.bind(name)}` +
-      " ORDER BY SEQ_IN_INDEX",
+    `SELECT COLUMN_NAME FROM information_schema.STATISTICS WHERE ${mysqlRowsOf(c, table)}` +
+      " AND INDEX_NAME = 'PRIMARY' ORDER BY SEQ_IN_INDEX",
   );
   return rows.map(([column]) => String(column));
 }
@@ -19,17 +18,30 @@ export function* findPrimaryKey(
 const postgresColumnsOf = (table: string): string =>
   `attrelid = CAST(CAST(${table} AS text) AS regclass) AND attnum > 0 AND NOT attisdropped`;
 
-/** The auto-increment column of a PostgreSQL or SQL Server table. */
+function identityQuery(c: Compilation, table: QueryDefObjectName): string {
+  if (c.dialect === "mysql") {
+    return `SELECT COLUMN_NAME FROM information_schema.COLUMNS WHERE ${mysqlRowsOf(c, table)} AND EXTRA LIKE '%auto_increment%'`;
+  }
+  const name = c.bind(c.objectName(table));
+  if (c.dialect === "mssql") {
+    const catalog = c.objectName({
+      database: table.database,
+      schema: "sys",
+      name: "identity_columns",
+    });
+    return `SELECT name FROM ${catalog} WHERE object_id = OBJECT_ID(${name})`;
+  }
+  // OFFSET keeps the function, which fails on a name that the table lacks, from being applied first.
+  return (
+    `SELECT attname FROM (SELECT attname FROM pg_attribute WHERE ${postgresColumnsOf(name)} OFFSET 0) AS a` +
+    ` WHERE pg_get_serial_sequence(${name}, attname) IS NOT NULL`
+  );
+}
+
+/** A table's auto-increment column, on any dialect but SQLite. */
 export function* findIdentity(target: Target, table: QueryDefObjectName): Step<string | undefined> {
   const c = new Compilation(target);
-  const name = c.bind(c.objectName(table));
-  const { rows } = yield c.finish(
-    c.dialect === "postgresql"
-      ? `SELECT attname FROM pg_attribute WHERE CASE WHEN ${postgresColumnsOf(name)}` +
-          ` THEN pg_get_serial_sequence(${name}, attname) IS NOT NULL END AND ${postgresColumnsOf(name)} ORDER BY attnum`
-      : `SELECT name FROM ${c.objectName({ database: table.database, schema: "sys", name: "identity_columns" })}` +
-          ` WHERE object_id = OBJECT_ID(${name})`,
-  );
+  const { rows } = yield c.finish(identityQuery(c, table));
   return rows[0]?.[0] as string | undefined;
 }
 

@@ -48,7 +48,7 @@ export function withoutJoins(def: Change): Change {
     contains(expr, (node) => node.type === "column" && aliases.includes(node.path[0]!));
   const joined: SelectQueryDef = {
     type: "select",
-    from: { type: "select", as: "~none", select: { one: ONE } },
+
     as: "~one",
     select: { one: ONE },
     joins,

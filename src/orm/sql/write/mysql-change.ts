@@ -5,6 +5,7 @@ import type { OutputDef } from "../../defs/query-def.js";
 import { DbError, DbErrorCode } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan, ResultSet, Statement } from "../plan.js";
+import { isPerRow } from "../select/per-row-joins.js";
 import { readersFirst, renderAssignments } from "./assignments.js";
 import { fingerprint } from "./batches.js";
 import { findPrimaryKey } from "./catalog.js";
@@ -140,10 +141,13 @@ export function planMysqlChange(target: Target, def: Change): Plan {
   if (key) return planWithKey(target, def, key);
   const flat = withoutJoins(def);
   const need = def.record && def.output ? "output from an update" : needForKey(flat);
-  if (need === undefined) return planWithKey(target, flat, undefined);
+  // MariaDB cannot put a join that is worked out for each row inside a correlated subquery.
+  const hasPerRowJoin = target.isMariaDb && def.joins?.some(isPerRow);
+  if (need === undefined && !hasPerRowJoin) return planWithKey(target, flat, undefined);
   return atomically(function* () {
     const found = yield* findPrimaryKey(target, def.table);
-    if (found.length === 0) new Compilation(target).refuse(`${need} without a primary key`);
-    return yield* run(planWithKey(target, def, found));
+    if (found.length > 0) return yield* run(planWithKey(target, def, found));
+    if (need !== undefined) new Compilation(target).refuse(`${need} without a primary key`);
+    return yield* run(planWithKey(target, flat, undefined));
   });
 }

@@ -72,11 +72,12 @@ function* guarded({ table }: Insert, statement: Statement): Step<StatementResult
   try {
     return yield statement;
   } catch (error) {
-    if (!(error instanceof DbError) || !error.message.includes(`${LARGEST} +`)) throw error;
+    const cause = error instanceof DbError ? error.originalError : undefined;
+    if (!(cause instanceof Error) || !cause.message.includes(`${LARGEST} +`)) throw error;
     throw new DbError(
       DbErrorCode.UNIQUE_VIOLATION,
       `A record conflicts with a row of ${quote(table.name)} on a unique key that is not the onConflict target.`,
-      error.originalError,
+      cause,
     );
   }
 }

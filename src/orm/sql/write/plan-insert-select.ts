@@ -5,6 +5,7 @@ import type {
 } from "../../defs/query-def.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan } from "../plan.js";
+import { hoistCtes } from "../select/ctes.js";
 import { planSelect } from "../select/render-select.js";
 import { renderStored } from "./assignments.js";
 import { type NewRow, renderCell } from "./batches.js";
@@ -59,7 +60,10 @@ function planCopy(
   columns: readonly string[] | undefined,
 ): Plan {
   const c = new Compilation(target);
-  const sql = `${renderInsertHead(c, def, columns)} ${renderSource(c, def.recordsSelectQuery)}`;
+  const sql = hoistCtes(
+    c,
+    () => `${renderInsertHead(c, def, columns)} ${renderSource(c, def.recordsSelectQuery)}`,
+  );
   return withIdentity(target, def, columns, finishWrite(c, def, sql));
 }
 

@@ -12,7 +12,7 @@ import {
 } from "./insert-statement.js";
 import { renderMerge } from "./mssql-merge.js";
 import { goesOneByOne, planMysqlInsert } from "./mysql-insert.js";
-import { finishWrite, isMysql8 } from "./output.js";
+import { finishWrite } from "./output.js";
 import { renderUnnest } from "./postgres-arrays.js";
 import { atomically, DO_NOTHING, run, runAll, runEach } from "./steps.js";
 
@@ -22,15 +22,6 @@ const ROWS_IN_ARRAYS = 10_000;
 
 const needsMerge = (def: Insert): boolean =>
   Boolean(def.onConflict ?? (def.output && def.records.length > 1));
-
-/** Whether records that give an id must be kept apart from those that have it generated. */
-function separatesIds(target: Target, def: Insert): boolean {
-  return (
-    target.dialect === "postgresql" ||
-    target.dialect === "mssql" ||
-    (isMysql8(target) && def.output !== undefined)
-  );
-}
 
 function rulesFor(target: Target, def: Insert): BatchRules {
   const { dialect } = target;
@@ -48,7 +39,8 @@ function rulesFor(target: Target, def: Insert): BatchRules {
     maxRows: dialect === "mysql" && goesOneByOne(target, def) ? 1 : ROWS_IN_VALUES,
     maxParams,
     isUniform: dialect === "sqlite" || (dialect === "mssql" && needsMerge(def)),
-    identity: separatesIds(target, def) ? identityOf(def) : undefined,
+    // `DEFAULT` among given ids is 0 on MySQL, an error on SQL Server, and may repeat one on PostgreSQL.
+    identity: identityOf(def),
     // PostgreSQL and SQL Server refuse a statement that meets one row twice.
     distinctBy: def.onConflict?.columns,
   };
@@ -115,8 +107,7 @@ export function planInsert(target: Target, def: Insert): Plan {
   if (def.records.length === 0) return DO_NOTHING;
 
   const mayMixIds = def.overrideIdentity && def.records.length > 1 && identityOf(def) === undefined;
-  if (!mayMixIds || target.dialect === "mysql" || target.dialect === "sqlite")
-    return planBatches(target, def);
+  if (!mayMixIds || target.dialect === "sqlite") return planBatches(target, def);
   return atomically(function* () {
     return yield* run(
       planBatches(target, { ...def, aiColName: yield* findIdentity(target, def.table) }),
