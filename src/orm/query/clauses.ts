@@ -4,6 +4,7 @@ import { invalidQuery } from "../errors.js";
 import { call, type Callback, exprOf, exprsOf, unshadowed } from "./callbacks.js";
 import { reachOf } from "./expr-tree.js";
 import { append, isGrouped, isLimited, type QueryState, spansRows } from "./query-state.js";
+import { withoutPhantoms } from "./row-keys.js";
 import { orderOf, wrap } from "./select-def.js";
 import { nullable, shapeOf, toColumns } from "./shape.js";
 
@@ -16,7 +17,8 @@ const awaitsGroups = (state: QueryState): boolean => state.reach.hasAggregate &&
 function project(state: QueryState, callback: Callback): QueryState {
   const columns = toColumns(call(state, callback));
   const shape = shapeOf(state.rollup ? nullable(columns) : columns);
-  return { ...state, shape, isProjected: true, reach: reachOf(Object.values(shape.select)) };
+  const next = { ...state, shape, isProjected: true, reach: reachOf(Object.values(shape.select)) };
+  return shape.hasLists ? { ...next, shape: withoutPhantoms(next) } : next;
 }
 
 export function select(given: QueryState, callback: Callback): QueryState {

@@ -1,8 +1,9 @@
 import type { ResultMeta } from "../defs/column-types.js";
 import type { Expr } from "../defs/expr-def.js";
-import type { ExprUnit } from "../expr/expr-unit.js";
+import { ExprUnit } from "../expr/expr-unit.js";
 import { columnsRead } from "./expr-tree.js";
 import { type Identity, mergesRows, type QueryState } from "./query-state.js";
+import { mapColumns, type Shape, shapeOf } from "./shape.js";
 
 /** A query's flat columns, with those that are needed only to tell records apart. */
 export interface KeyedShape {
@@ -80,4 +81,26 @@ export function withKeys(state: QueryState): KeyedShape {
     keyed.keys[path] = [...new Set(keys)];
   }
   return keyed;
+}
+
+/** Makes a list's constants and computed values NULL where its join found no row, or they would make up an item. */
+export function withoutPhantoms(state: QueryState): Shape {
+  const { units, keys } = withKeys(state);
+  const { columns, meta } = state.shape;
+  return shapeOf(
+    mapColumns(columns, (unit, alias) => {
+      const level = levelOf(alias, meta.joins);
+      const key = level === "" || unit.expr.type === "column" ? undefined : keys[level];
+      if (!key) return unit;
+      const conditions = key.map((name): Expr => ({
+        type: "not",
+        arg: { type: "null", arg: units[name]!.expr },
+      }));
+      return new ExprUnit(unit.dataType, {
+        type: "if",
+        condition: { type: "or", conditions },
+        then: unit.expr,
+      });
+    }),
+  );
 }
