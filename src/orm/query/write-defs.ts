@@ -22,6 +22,8 @@ import { columnOf, toExprRecord, toValueRecords } from "./write-values.js";
 /** The names of the columns that a write is asked to give back. */
 export type Outputs = readonly string[] | undefined;
 
+const hasItems = (list: unknown): boolean => Array.isArray(list) && list.length > 0;
+
 export function tableOf(state: QueryState): Source {
   const { source, from } = state;
   if (!source || isView(source) || state.isProjected || mergesRows(state)) {
@@ -51,7 +53,7 @@ function targetOf(
 ): { table: QueryDefObjectName; output?: OutputDef } {
   const name = state.db.getQueryDefObjectName(table);
   if (outputs === undefined) return { table: name };
-  if (!Array.isArray(outputs as unknown) || outputs.length === 0) {
+  if (!hasItems(outputs)) {
     throw invalidQuery("The output columns must be an array of at least one name.");
   }
   const { primaryKey, aiColName } = factsOf(table);
@@ -80,8 +82,7 @@ export function onConflict(
   update?: (row: never, excluded: never) => unknown,
 ): QueryState {
   const table = tableOf(state);
-  if (!Array.isArray(names as unknown) || names.length === 0)
-    throw invalidQuery("onConflict needs the columns of a unique key.");
+  if (!hasItems(names)) throw invalidQuery("onConflict needs the columns of a unique key.");
   for (const name of names) columnOf(table, name);
   const conflict = { columns: [...names], as: state.as };
   if (!update) return { ...state, onConflict: conflict };
