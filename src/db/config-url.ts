@@ -61,7 +61,7 @@ export function readUrl(text: string): Fields {
     if (!dialect) return { dialect: "sqlite", filename: fileURLToPath(url) };
     // A password with a bare "/", "?" or "#" spills into these, and would be shown as a name.
     if ((url.pathname + url.search + url.hash).includes("@")) throw new URIError();
-    const part = (encoded: string) => decodeURIComponent(encoded) || undefined;
+    const part = (encoded: string): string | undefined => decodeURIComponent(encoded) || undefined;
     return {
       dialect,
       host: part(url.hostname.replace(/^\[|\]$/g, "")),

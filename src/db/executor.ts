@@ -160,7 +160,7 @@ export class PooledExecutor implements Required<DbContextExecutor> {
       );
       return { batches: this.#stream, columns: plan.columns };
     });
-    const next = () => {
+    const next = (): Promise<IteratorResult<ResultSet, unknown>> => {
       if (this.#stream === batches) return this.#connected().use(() => batches.next());
       throw dbError(
         DbErrorCode.INVALID_QUERY,

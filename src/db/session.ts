@@ -68,7 +68,7 @@ export class Session {
 
   run(plan: Plan, values?: Values, isRepeatable = false): Promise<ResultSet | undefined> {
     if ("sql" in plan) return this.#runStatement(plan, values, isRepeatable);
-    const run = () => this.#runSteps(plan.steps(), values);
+    const run = (): Promise<ResultSet | undefined> => this.#runSteps(plan.steps(), values);
     return plan.isAtomic ? this.atomically(run) : run();
   }
 
@@ -171,9 +171,9 @@ export class Session {
       try {
         result = await this.#runStatement(step.value, values);
       } catch (error) {
-        // A clean-up that fails in its turn must not hide the cause, and may have left something behind.
-        const isCleanUp = failure !== undefined;
-        this.hasState ||= isCleanUp;
+        // Steps that no transaction undoes may have left a setting, or a transaction of their own.
+        this.hasState ||= this.#transaction === "none";
+        // A clean-up that fails in its turn must not hide the cause.
         failure ??= error;
         step = steps.throw(failure);
         continue;

@@ -24,9 +24,9 @@ function recordsOf(
   def: QueryDef,
   values: Record<string, DefValue> | undefined,
 ): Record<string, unknown>[] {
-  const valueOf = (expr: Expr) =>
+  const valueOf = (expr: Expr): unknown =>
     expr?.type === "value" ? expr.value : expr?.type === "placeholder" && values?.[expr.name];
-  const plain = (record: Record<string, Expr> = {}) =>
+  const plain = (record: Record<string, Expr> = {}): Record<string, unknown> =>
     Object.fromEntries(Object.entries(record).map(([name, expr]) => [name, valueOf(expr)]));
   if (def.type === "insert")
     return def.onConflict ? [...def.records, plain(def.onConflict.update)] : def.records;

@@ -64,9 +64,12 @@ function toResult(
     };
   }
   if (fields?.[0] && !Array.isArray(fields[0]))
-    return { ...toSet(answer, fields as FieldPacket[]), affectedRows: answer.length };
+    return {
+      ...toSet(answer as unknown[][], fields as FieldPacket[]),
+      affectedRows: answer.length,
+    };
   const [first, ...more] = answer.flatMap((rows, index) =>
-    Array.isArray(rows) ? [toSet(rows, fields![index] as FieldPacket[])] : [],
+    Array.isArray(rows) ? [toSet(rows as unknown[][], fields![index] as FieldPacket[])] : [],
   );
   return { columns: [], rows: [], ...first, affectedRows: 0, more };
 }
@@ -134,8 +137,8 @@ class MysqlConnection implements Connection {
     let isOver = false;
     let isWanted = true;
     let wake = (): void => undefined;
-    const change = () => new Promise<void>((resolve) => (wake = resolve));
-    const end = (error?: Error) => {
+    const change = (): Promise<void> => new Promise<void>((resolve) => (wake = resolve));
+    const end = (error?: Error): void => {
       failure ??= error;
       isOver = true;
       wake();
@@ -251,7 +254,7 @@ class MysqlConnection implements Connection {
     let stopping: Promise<void> | undefined;
     const timer = setTimeout(() => {
       const other = this.#openAnother();
-      const close = () => other.close();
+      const close = (): Promise<void> => other.close();
       stopping = other.#query(`KILL QUERY ${this.#client.threadId}`).then(close, close);
     }, DRAIN_MS);
     await ended;

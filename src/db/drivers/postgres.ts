@@ -194,7 +194,7 @@ class PostgresConnection implements Connection {
 
   #send(request: PostgresRequest): Promise<PostgresResult> {
     return new Promise((resolve, reject) => {
-      const fail = (error: Error) => {
+      const fail = (error: Error): void => {
         if (FATAL.test(stateOf(error))) this.isAlive = false;
         reject(error);
       };

@@ -26,6 +26,8 @@ const CODES: [RegExp, DbErrorCode][] = [
   [/^UNIQUE constraint/, DbErrorCode.UNIQUE_VIOLATION],
   [/^FOREIGN KEY constraint/, DbErrorCode.FOREIGN_KEY_VIOLATION],
   [/^NOT NULL constraint/, DbErrorCode.NOT_NULL_VIOLATION],
+  // The unnamed checks that stand in for a type's length or range, which SQLite does not enforce.
+  [/^CHECK constraint failed: (?:length|ifnull|abs)\([`"]/, DbErrorCode.INVALID_VALUE],
   [/^CHECK constraint/, DbErrorCode.CHECK_VIOLATION],
   [/^database (?:table )?is locked/, DbErrorCode.LOCK_TIMEOUT],
   [
@@ -135,7 +137,7 @@ class SqliteConnection implements Connection {
       for (let next = first; !next.done; await nextTurn()) {
         const rows: unknown[][] = [];
         for (; !next.done && rows.length < batchSize; next = cursor.next())
-          rows.push(narrow(next.value));
+          rows.push(narrow(next.value as unknown[]));
         yield { columns, rows };
       }
     } finally {
