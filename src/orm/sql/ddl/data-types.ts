@@ -40,7 +40,7 @@ export function renderDataType(c: Compilation, dataType: DataType): string {
   if (typeof type !== "string" || !Object.hasOwn(TYPES, type)) {
     throw invalidQuery(`${quote(String(type))} is not a data type.`);
   }
-  const name = TYPES[type][POSITIONS[c.dialect]];
+  const name = TYPES[type][POSITIONS[c.dialect]]!;
   if (dataType.type === "decimal") {
     const precision = size(dataType.precision, "A decimal's precision");
     const scale = c.integer(dataType.scale ?? 0, "A decimal's scale");
