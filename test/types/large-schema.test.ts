@@ -52,13 +52,14 @@ function check(source: string) {
   const errors = diagnostics.map(({ messageText }) =>
     ts.flattenDiagnosticMessageText(messageText, "\n"),
   );
-  return { errors, instantiations: program.getInstantiationCount() };
+  const comparisons = program.getRelationCacheSizes().assignable;
+  return { errors, comparisons, instantiations: program.getInstantiationCount() };
 }
 
 test("100 related tables need no annotations, and cost the compiler in proportion to their number", () => {
   const [small, large] = [check(schemaOf(25)), check(schemaOf(100))];
-  console.log(small.instantiations, large.instantiations);
   expect(large.errors).toEqual([]);
-  expect(large.instantiations).toBeLessThan(1_000_000);
+  expect(large.instantiations).toBeLessThan(200_000);
   expect(large.instantiations).toBeLessThan(small.instantiations * 4.5);
+  expect(large.comparisons).toBeLessThan(small.comparisons * 4.5);
 }, 180_000);

@@ -100,7 +100,8 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
       if (this.#session.isInTransaction) {
         for (const { type } of defs) if (DDL.has(type)) throw refusedInTransaction(type);
       }
-      return executor.executeDefs(defs, metas).then(undefined, rethrowForCaller) as Promise<T[][]>;
+      const results = executor.executeDefs(defs, metas) as Promise<T[][]>;
+      return results.then(undefined, rethrowForCaller);
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -111,9 +112,8 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
     const executor = this.getExecutor(true);
     if (!executor.executeParametrized)
       throw new DbError(DbErrorCode.UNSUPPORTED, "This db's executor cannot run SQL text.");
-    return (await executor
-      .executeParametrized(sql, params)
-      .then(undefined, rethrowForCaller)) as T[][];
+    const results = executor.executeParametrized(sql, params) as Promise<T[][]>;
+    return await results.then(undefined, rethrowForCaller);
   }
 
   getExecutor(toRun: boolean): DbContextExecutor {

@@ -190,7 +190,7 @@ export function checkColumnNames(
   names: readonly string[],
   columns: ColumnBuilderRecord | undefined,
 ): void {
-  if (!Array.isArray(names as unknown) || names.length === 0)
+  if (typeof names !== "object" || !names?.length)
     throw invalidQuery(`${subject} needs a list of one or more columns.`);
   for (const [at, name] of names.entries()) {
     if (columns && !Object.hasOwn(columns, name)) {
