@@ -118,6 +118,7 @@ export function renderWithCtes(c: Compilation, query: Query, renderBody: () => s
       }
       const name = nameFor(query.with.name);
       scope.set(query.with.name, name);
+      state.isRecursive = true;
       const sql = renderRecursion(c, query.with);
       clauses.push(`${name} AS (${sql})`);
     }
@@ -136,4 +137,13 @@ export function hoistCtes(c: Compilation, render: () => string): string {
   const sql = render();
   state.hoisted = undefined;
   return hoisted.length > 0 ? `WITH ${hoisted.join(", ")} ${sql}` : sql;
+}
+
+/** By default SQL Server fails after 100 steps, and MariaDB stops after 1,000 with only a warning. */
+export function allowDeepRecursion(c: Compilation, statement: string): string {
+  if (!stateOf(c).isRecursive) return statement;
+  if (c.dialect === "mssql") return `${statement} OPTION (MAXRECURSION 0)`;
+  return c.target.isMariaDb
+    ? `SET STATEMENT max_recursive_iterations = 4294967295 FOR ${statement}`
+    : statement;
 }

@@ -4,6 +4,8 @@ import { withColumns } from "./query-shape.js";
 import { aliasesOf, column, isSame, type Query, replaceScopeColumns } from "./query-tree.js";
 import { freshName } from "./statement-state.js";
 
+type OverRows = Omit<Query, "from"> & { from: Query };
+
 /** The columns that a derived table must give, so that the query around it can use its expressions. */
 export class Exports {
   readonly columns: Record<string, Expr> = {};
@@ -26,7 +28,7 @@ export class Exports {
  * Makes `outer` read from a derived table of `rows`, under the same alias. That table gives all the
  * columns of its source, and those of its joins that `outer` uses.
  */
-export function readThrough(outer: Query, rows: Query, exports: Exports): Query & { from: Query } {
+export function readThrough(outer: Query, rows: Query, exports: Exports): OverRows {
   const joined = aliasesOf(rows).slice(1);
   const query = replaceScopeColumns(outer, (found) =>
     joined.includes(found.path[0]!) ? exports.add(found) : found,
@@ -35,7 +37,7 @@ export function readThrough(outer: Query, rows: Query, exports: Exports): Query 
 }
 
 /** Moves a query's source, joins, filter and lock into a derived table. */
-export function deriveRows(query: Query, exports: Exports): Query & { from: Query } {
+export function deriveRows(query: Query, exports: Exports): OverRows {
   const { from, combine, joins, where, lock, lockWait, ...outer } = query;
   return readThrough(
     outer,

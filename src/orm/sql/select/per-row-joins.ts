@@ -19,6 +19,7 @@ import {
   column,
   contains,
   isCorrelated,
+  isQuery,
   isSame,
   mapSources,
   outerAliases,
@@ -61,7 +62,7 @@ function joinTo(from: Query, { as, joinType, isSingle }: Query, where: Expr[]): 
 }
 
 /** Moves the conditions on the outer row out of a join's query, if that leaves its meaning alone. */
-function liftConditions(c: Compilation, join: Query): Query | undefined {
+function liftConditions(c: Compilation, join: Query, as = join.as): Query | undefined {
   if (isLimited(join) || mixesRows(join) || isSummary(join)) return undefined;
   const own = aliasesOf(join);
   const all = conjuncts(join.where);
@@ -71,7 +72,7 @@ function liftConditions(c: Compilation, join: Query): Query | undefined {
     : all.filter((expr) => outerAliases(expr).every((alias) => own.includes(alias)));
   const query = { ...withSelect(join), where: local, orderBy: undefined };
   if (isCorrelated(query)) return undefined;
-  const exports = new Exports(c, join.as);
+  const exports = new Exports(c, as);
   const expose = (found: Column): Expr =>
     own.includes(found.path[0]!) ? exports.add(found) : found;
   const lifted = all
@@ -150,4 +151,14 @@ export function emulatePerRowJoins(c: Compilation, query: Query): Query {
     );
   }
   return { ...query, joins };
+}
+
+/** On MariaDB a derived table cannot see an outer row, so the query around it tests that row instead. */
+export function liftSourceConditions(c: Compilation, query: Query): Query {
+  if (!c.target.isMariaDb || !isQuery(query.from) || !isCorrelated(query.from)) return query;
+  if (query.joins?.some(addsRows)) return query;
+  const lifted = liftConditions(c, liftSourceConditions(c, withSelect(query.from)), query.as);
+  return lifted
+    ? { ...query, from: lifted.from, where: [...lifted.where!, ...(query.where ?? [])] }
+    : query;
 }

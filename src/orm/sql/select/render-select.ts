@@ -3,13 +3,13 @@ import { invalidQuery } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Statement } from "../plan.js";
 import { renderClauses } from "./clauses.js";
-import { hoistCtes, renderWithCtes } from "./ctes.js";
+import { allowDeepRecursion, hoistCtes, renderWithCtes } from "./ctes.js";
 import { emulateFullJoins } from "./full-joins.js";
 import { expandRollup, groupByColumns } from "./grouping.js";
 import { placeLock } from "./locking.js";
 import { inheritOrder, orderChildren, orderDistinct, tidyOrder } from "./ordering.js";
 import { pageParents } from "./paging.js";
-import { emulatePerRowJoins, selectNestedJoins } from "./per-row-joins.js";
+import { emulatePerRowJoins, liftSourceConditions, selectNestedJoins } from "./per-row-joins.js";
 import { isLimited, keysOf, withSelect } from "./query-shape.js";
 import type { Query } from "./query-tree.js";
 import { stateOf } from "./statement-state.js";
@@ -24,6 +24,7 @@ const MAX_SELECTS = 2000;
 function lower(c: Compilation, source: Query, isStatement: boolean): Query {
   let query = selectNestedJoins(c, source);
   if (isStatement || isLimited(query)) query = inheritOrder(c, query);
+  query = liftSourceConditions(c, query);
   query = pageParents(c, query);
   if (isStatement) query = orderChildren(c, query);
   query = tidyOrder(query);
@@ -53,8 +54,6 @@ export function renderSelect(c: Compilation, def: SelectQueryDef): string {
 export function planSelect(target: Target, def: SelectQueryDef): Statement {
   const c = new Compilation(target);
   const keys = keysOf(def);
-  return c.finish(
-    hoistCtes(c, () => render(c, def, true)),
-    keys?.length ? keys : undefined,
-  );
+  const sql = hoistCtes(c, () => render(c, def, true));
+  return c.finish(allowDeepRecursion(c, sql), keys?.length ? keys : undefined);
 }

@@ -4,6 +4,7 @@ import type { Compilation } from "../compilation.js";
 export interface StatementState {
   names: number;
   selects: number;
+  isRecursive?: boolean;
   /** For each CTE in scope, the SQL that reads it. */
   ctes?: ReadonlyMap<string, string>;
   /** On SQL Server, the CTEs to put before the statement, if its writer has made room for them. */
