@@ -65,9 +65,7 @@ const val = (value) => ({ type: "value", value });
 const eq = (source, target) => ({ type: "eq", source, target });
 
 /** What deployed clients send has none of these. */
-function asDeployed({ pkColNames: _key, aiColName: _identity, ...def }) {
-  return def;
-}
+const asDeployed = (def) => ({ ...def, pkColNames: undefined, aiColName: undefined });
 
 function suite(database) {
   let orm;

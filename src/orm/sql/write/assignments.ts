@@ -6,7 +6,8 @@ export type Assignment = [column: string, value: Expr];
 
 /** A value that goes straight into a column, from which PostgreSQL takes a bare parameter's type. */
 export function renderStored(c: Compilation, expr: Expr): string {
-  if (expr.type === "value") return expr.value == null ? "NULL" : c.bind(expr.value);
+  if (expr.type === "value")
+    return expr.value === undefined || expr.value === null ? "NULL" : c.bind(expr.value);
   return expr.type === "placeholder" && c.dialect === "postgresql" ? c.bind(expr) : c.value(expr);
 }
 

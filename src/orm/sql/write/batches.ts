@@ -35,6 +35,9 @@ export interface BatchRules {
 /** Of text and bytes in a batch. At three bytes a character, it is well within MySQL's packet. */
 const MAX_LENGTH = 1_000_000;
 
+export const isGiven = (cell: Cell): cell is NonNullable<Cell> =>
+  cell !== undefined && cell !== null;
+
 export function cellOf(record: NewRow, name: string): Cell {
   return Object.hasOwn(record, name) ? record[name] : undefined;
 }
@@ -54,7 +57,7 @@ function takeBatch(all: readonly NewRow[], start: number, rules: BatchRules): Ba
   const { identity, distinctBy } = rules;
   const idKind = (record: NewRow): "given" | null | undefined => {
     const id = identity === undefined ? undefined : cellOf(record, identity);
-    return id == null ? id : "given";
+    return isGiven(id) ? "given" : id;
   };
   const columns = new Set<string>();
   const keys = new Set<string>();
@@ -75,7 +78,7 @@ function takeBatch(all: readonly NewRow[], start: number, rules: BatchRules): Ba
       if (!columns.has(name)) added.push(name);
     }
     const key = distinctBy?.map((name) => cellOf(record, name));
-    const print = key?.every((value) => value != null) ? fingerprint(key) : undefined;
+    const print = key?.every(isGiven) ? fingerprint(key) : undefined;
     if (end > start) {
       // An empty record has a spelling of its own, and so goes alone.
       if (count === 0 || cells === 0) break;

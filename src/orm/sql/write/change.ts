@@ -5,7 +5,7 @@ import { column, contains, ONE, replaceColumns } from "./references.js";
 /** An update, or without `record` a delete. */
 export type Change = Omit<DeleteQueryDef, "type"> & { record?: Record<string, Expr> };
 
-export const isLimited = (def: Change): boolean => def.top != null || def.limit != null;
+export const isLimited = (def: Change): boolean => def.top !== undefined || def.limit !== undefined;
 
 export const joinAliases = (def: Change): string[] => def.joins?.map(({ as }) => as) ?? [];
 

@@ -21,7 +21,7 @@ const MAX_KEY_VALUES = 30_000;
 
 /** What keeps a change with no joins from being a statement on one table. */
 function needForKey(def: Change): string | undefined {
-  if (def.limit != null || (def.top != null && def.orderBy?.length))
+  if (def.limit !== undefined || (def.top !== undefined && def.orderBy?.length))
     return "a change to a page of rows";
   if (def.record && !readersFirst(def.record, def.as))
     return "an update whose columns read each other in a circle";
@@ -32,7 +32,7 @@ function singleTable(target: Target, change: Change): Statement {
   const c = new Compilation(target);
   const { table, as, top } = change;
   const [where, record] = readingCopyOf([change.where, change.record] as const, table);
-  const limit = top == null ? "" : ` LIMIT ${c.integer(top, "top")}`;
+  const limit = top === undefined ? "" : ` LIMIT ${c.integer(top, "top")}`;
   if (!record) {
     // Before MySQL 8.0.16 and MariaDB 11.6, this form takes no alias.
     const filter = renderWhere(c, renameAlias(where, as, table.name));

@@ -4,7 +4,7 @@ import { DbError, DbErrorCode } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan, ResultSet, Statement, StatementResult } from "../plan.js";
 import { readersFirst, renderAssignments } from "./assignments.js";
-import { type Batch, cellOf, Computed, type NewRow } from "./batches.js";
+import { type Batch, type Cell, cellOf, Computed, isGiven, type NewRow } from "./batches.js";
 import { identityOf } from "./identity.js";
 import {
   type Conflict,
@@ -82,11 +82,11 @@ function* guarded({ table }: Insert, statement: Statement): Step<StatementResult
   }
 }
 
-const keyOf = (record: NewRow, names: readonly string[]) =>
+const keyOf = (record: NewRow, names: readonly string[]): Cell[] =>
   names.map((name) => cellOf(record, name));
 
 const allGive = ({ records }: Batch, names: readonly string[]): boolean =>
-  names.length > 0 && records.every((record) => keyOf(record, names).every((cell) => cell != null));
+  names.length > 0 && records.every((record) => keyOf(record, names).every(isGiven));
 
 /** An expression may give another value once the row is in, so those of a key are worked out first. */
 function* settleKey(target: Target, batch: Batch, names: readonly string[]): Step<Batch> {
@@ -176,10 +176,7 @@ export function goesOneByOne(
 ): boolean {
   if (!onConflict || !output) return false;
   if (!onConflict.update) return true;
-  return (
-    !isMariaDb &&
-    records.some((record) => keyOf(record, onConflict.columns).some((cell) => cell == null))
-  );
+  return !isMariaDb && records.some((record) => !keyOf(record, onConflict.columns).every(isGiven));
 }
 
 export function planMysqlInsert(target: Target, def: Insert, batch: Batch): Plan {
