@@ -93,6 +93,9 @@ export function renderPredicate(c: Compilation, expr: Expr, asked: Asked): strin
     case "null":
       return `${asText(c, expr.arg)} IS NULL`;
     case "not":
+      // The only spelling that SQL Server takes in a filtered index.
+      if (expr.arg.type === "null" && c.rewrite?.(expr.arg) === undefined)
+        return `${asText(c, expr.arg.arg)} IS NOT NULL`;
       return `NOT (${renderTest(c, expr.arg, OPPOSITE[asked])})`;
     case "like":
     case "ilike":
