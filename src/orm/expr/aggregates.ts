@@ -1,7 +1,7 @@
 import type { Expr } from "../defs/expr-def.js";
 import { ExprUnit } from "./expr-unit.js";
 import type { AnyInput, NumericInput, OrderedInput, TextInput, ValueOf } from "./inputs.js";
-import { kindOfInputs, toExpr } from "./to-expr.js";
+import { isGiven, kindOfInputs, toExpr } from "./to-expr.js";
 
 /** Text is a `bigint` or `decimal` column that is read as text. */
 export type SumInput = NumericInput | TextInput;
@@ -20,7 +20,7 @@ export const aggregates = {
   /** The number of rows or, given `arg`, of its values that are not NULL. */
   count(arg?: AnyInput, distinct?: boolean): ExprUnit<number> {
     const def: Expr = { type: "count" };
-    if (arg != null) def.arg = toExpr(arg);
+    if (isGiven(arg)) def.arg = toExpr(arg);
     if (distinct) def.distinct = true;
     return new ExprUnit("number", def);
   },

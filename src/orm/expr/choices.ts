@@ -9,7 +9,7 @@ import type {
   SameKind,
   ValueOf,
 } from "./inputs.js";
-import { kindOfInputs, toExpr } from "./to-expr.js";
+import { isGiven, kindOfInputs, toExpr } from "./to-expr.js";
 
 /** NULL only if every one of the inputs may be. */
 type FirstOf<Inputs extends readonly unknown[]> =
@@ -79,7 +79,7 @@ export const choices = {
     otherwise?: B,
   ): ExprUnit<ValueOf<A | B>> {
     const def: Expr = { type: "if", condition: toExpr(condition), then: toExpr(then) };
-    if (otherwise != null) def.else = toExpr(otherwise);
+    if (isGiven(otherwise)) def.else = toExpr(otherwise);
     return new ExprUnit(kindOfInputs([then, otherwise]), def);
   },
   /** Starts a choice among several: `switch().case(condition, value).default(value)`. */

@@ -3,7 +3,7 @@ import type { SelectQueryDef } from "../defs/query-def.js";
 import { invalidQuery } from "../errors.js";
 import { ExprUnit, type WhereExprUnit } from "./expr-unit.js";
 import type { AnyInput, Comparable, ConditionInput, Subquery, TextInput } from "./inputs.js";
-import { toExpr } from "./to-expr.js";
+import { isGiven, toExpr } from "./to-expr.js";
 
 const condition = (def: Expr): WhereExprUnit => new ExprUnit("boolean", def);
 
@@ -60,8 +60,8 @@ export const conditions = {
   /** Both bounds are included, and one that is `undefined` is open. */
   between<S extends AnyInput>(source: S, from?: Comparable<S>, to?: Comparable<S>): WhereExprUnit {
     const def: Expr = { type: "between", source: toExpr(source) };
-    if (from != null) def.from = toExpr(from);
-    if (to != null) def.to = toExpr(to);
+    if (isGiven(from)) def.from = toExpr(from);
+    if (isGiven(to)) def.to = toExpr(to);
     return condition(def);
   },
   /** `IS NULL`. */

@@ -5,7 +5,7 @@ import { kindOfInputs, toExpr } from "./to-expr.js";
 /** A `bigint` if any input is one. */
 type Exact<I> = bigint extends ValueOf<I> ? bigint : number;
 
-const exactKind = (...inputs: unknown[]) =>
+const exactKind = (...inputs: unknown[]): "bigint" | "number" =>
   inputs.some((input) => kindOfInputs([input]) === "bigint") ? "bigint" : "number";
 
 const operator =

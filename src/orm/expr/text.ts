@@ -1,7 +1,7 @@
 import type { Expr } from "../defs/expr-def.js";
 import { ExprUnit } from "./expr-unit.js";
 import type { NullOf, NumberInput, NumericInput, TextInput } from "./inputs.js";
-import { toExpr } from "./to-expr.js";
+import { isGiven, toExpr } from "./to-expr.js";
 
 type Text<I> = ExprUnit<string | NullOf<I>>;
 
@@ -69,7 +69,7 @@ export const text = {
     length?: L,
   ): Text<S | P | L> {
     const def: Expr = { type: "substring", source: toExpr(source), start: toExpr(start) };
-    if (length != null) def.length = toExpr(length);
+    if (isGiven(length)) def.length = toExpr(length);
     return new ExprUnit("string", def);
   },
   /** Where `search` first occurs, counting from 1, or 0 if it does not. */

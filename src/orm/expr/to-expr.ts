@@ -12,6 +12,9 @@ export function toExpr(input: unknown): Expr {
   return input instanceof ExprUnit ? input.expr : { type: "value", value: input as DefValue };
 }
 
+export const isGiven = <T>(value: T): value is NonNullable<T> =>
+  value !== undefined && value !== null;
+
 /** The kind of a value. NULL has none, so `undefined` is an error. */
 export function inferColumnPrimitiveStr(value: ColumnPrimitive): ColumnPrimitiveStr {
   const type = typeof value;
@@ -31,11 +34,11 @@ export function inferColumnPrimitiveStr(value: ColumnPrimitive): ColumnPrimitive
 
 /** The kind of the first input that has one. */
 export function kindOfInputs(inputs: readonly unknown[]): ColumnPrimitiveStr {
-  const input = inputs.find((each) => each != null);
+  const input = inputs.find(isGiven);
   if (input instanceof ExprUnit) return input.dataType;
   return input === undefined ? "string" : inferColumnPrimitiveStr(input as ColumnPrimitive);
 }
 
 export function isNotNull(input: unknown): boolean {
-  return input instanceof ExprUnit ? input.isNotNull : input != null;
+  return input instanceof ExprUnit ? input.isNotNull : isGiven(input);
 }

@@ -3,7 +3,7 @@ import type { Ordering, WindowFunction, WindowSpec } from "../defs/expr-def.js";
 import type { SumInput } from "./aggregates.js";
 import { ExprUnit } from "./expr-unit.js";
 import type { AnyInput, NullOf, NumericInput, OrderedInput, SameKind, ValueOf } from "./inputs.js";
-import { kindOfInputs, toExpr } from "./to-expr.js";
+import { isGiven, kindOfInputs, toExpr } from "./to-expr.js";
 
 /** The rows that a window function sees, and their order. */
 export interface WindowSpecInput {
@@ -40,8 +40,8 @@ const neighbour =
     options: { offset?: number; default?: D } = {},
   ): ExprUnit<ValueOf<C> | NullOf<D>> => {
     const fn: WindowFunction = { type, column: toExpr(column) };
-    if (options.offset != null) fn.offset = options.offset;
-    if (options.default != null) fn.default = toExpr(options.default);
+    if (isGiven(options.offset)) fn.offset = options.offset;
+    if (isGiven(options.default)) fn.default = toExpr(options.default);
     return over(kindOfInputs([column]), fn, spec);
   };
 
@@ -87,7 +87,7 @@ export const windows = {
   countOver: (spec: WindowSpecInput, column?: AnyInput): ExprUnit<number> =>
     over(
       "number",
-      column == null ? { type: "count" } : { type: "count", column: toExpr(column) },
+      !isGiven(column) ? { type: "count" } : { type: "count", column: toExpr(column) },
       spec,
     ),
 };

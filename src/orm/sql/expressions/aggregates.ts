@@ -25,8 +25,10 @@ export function renderAggregate(
   );
 }
 
-const plain = (c: Compilation, { type, arg }: { type: "sum" | "avg" | "min" | "max"; arg: Expr }) =>
-  renderAggregate(c, type, arg);
+const plain = (
+  c: Compilation,
+  { type, arg }: { type: "sum" | "avg" | "min" | "max"; arg: Expr },
+): string => renderAggregate(c, type, arg);
 
 const statistic =
   (standard: string, mssql: string) =>

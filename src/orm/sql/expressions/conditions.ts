@@ -1,4 +1,5 @@
 import type { Condition, Expr } from "../../defs/expr-def.js";
+import { isGiven } from "../../expr/to-expr.js";
 import type { Compilation } from "../compilation.js";
 import { renderIn } from "./in-list.js";
 import { renderJsonContains } from "./json.js";
@@ -57,7 +58,7 @@ function renderBetween(c: Compilation, { source, from, to }: Tagged<"between">):
 function renderInQuery(c: Compilation, { source, query }: Tagged<"inQuery">): string {
   let sql = c.select(query);
   // MySQL takes no LIMIT directly inside IN.
-  if (c.dialect === "mysql" && (query.top != null || query.limit != null)) {
+  if (c.dialect === "mysql" && (isGiven(query.top) || isGiven(query.limit))) {
     sql = `SELECT * FROM (${sql}) AS ${c.name("~in")}`;
   }
   return `${c.value(source)} IN (${sql})`;

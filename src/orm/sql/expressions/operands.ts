@@ -1,6 +1,6 @@
 import type { ColumnPrimitiveStr, DefValue, Dialect } from "../../defs/column-types.js";
 import type { Expr } from "../../defs/expr-def.js";
-import { inferColumnPrimitiveStr } from "../../expr/to-expr.js";
+import { inferColumnPrimitiveStr, isGiven } from "../../expr/to-expr.js";
 import type { Compilation } from "../compilation.js";
 import { lookUp, type Tagged } from "./renderer.js";
 
@@ -31,13 +31,15 @@ const CASTS: Record<ParameterType, Partial<Record<Dialect, string>>> = {
 export const isParameter = (expr: Expr): expr is Parameter =>
   expr.type === "value" || expr.type === "placeholder";
 
-export const isNullValue = (expr: Expr): boolean => expr.type === "value" && expr.value == null;
+export const isNullValue = (expr: Expr): boolean => expr.type === "value" && !isGiven(expr.value);
 
 export const plainValue = (expr: Expr): DefValue =>
   expr.type === "value" ? expr.value : undefined;
 
 export function isNeverNull(expr: Expr): boolean {
-  return expr.type === "value" ? expr.value != null : expr.type === "placeholder" && !expr.nullable;
+  return expr.type === "value"
+    ? isGiven(expr.value)
+    : expr.type === "placeholder" && !expr.nullable;
 }
 
 function typeOf(expr: Parameter): ParameterType {
@@ -123,6 +125,6 @@ export function asInteger(c: Compilation, expr: Expr): string {
 export function kindOf(expr: Expr): ColumnPrimitiveStr | undefined {
   if (expr.type === "placeholder") return expr.kind;
   if (expr.type === "value")
-    return expr.value == null ? undefined : inferColumnPrimitiveStr(expr.value);
+    return !isGiven(expr.value) ? undefined : inferColumnPrimitiveStr(expr.value);
   return expr.type === "cast" && expr.targetType.type === "time" ? "Time" : undefined;
 }

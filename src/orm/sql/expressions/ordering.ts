@@ -1,4 +1,5 @@
 import type { Ordering } from "../../defs/expr-def.js";
+import { isGiven } from "../../expr/to-expr.js";
 import type { Compilation } from "../compilation.js";
 import { isParameter } from "./operands.js";
 import { lookUp } from "./renderer.js";
@@ -12,7 +13,7 @@ export const NO_ORDER = "(SELECT NULL)";
 /** One item of an ORDER BY, or two where the place of NULLs has to be emulated. */
 export function renderOrdering(c: Compilation, [expr, direction, nulls]: Ordering): string {
   const isDescending = lookUp(IS_DESCENDING, direction ?? "ASC", "A direction");
-  const isFirst = nulls == null ? undefined : lookUp(IS_FIRST, nulls, "The place of NULLs");
+  const isFirst = !isGiven(nulls) ? undefined : lookUp(IS_FIRST, nulls, "The place of NULLs");
   // A constant would be refused, or taken for a column's position.
   if (isParameter(expr)) return c.rewrite?.(expr) ?? NO_ORDER;
   const value = c.value(expr);

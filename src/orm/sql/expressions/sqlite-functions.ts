@@ -78,7 +78,7 @@ function jsonContains(documentText: string, wantedText: string): boolean {
 
 type Moments = [count: number, mean: number, squares: number];
 
-const momentsOf = (state: string) => state.split(" ").map(Number) as Moments;
+const momentsOf = (state: string): Moments => state.split(" ").map(Number) as Moments;
 
 /** Welford's method, which stays exact where the values are large and close together. */
 function addToMoments(state: string, value: SqliteValue): string {
@@ -92,9 +92,9 @@ function addToMoments(state: string, value: SqliteValue): string {
 /** Adds the functions that compiled queries call and SQLite lacks. Views and checks may store their names. */
 export function registerSqliteFunctions(db: SqliteFunctionHost): void {
   const options = { deterministic: true, useBigIntArguments: true };
-  const ofText = (name: string, apply: (text: string) => string) =>
+  const ofText = (name: string, apply: (text: string) => string): void =>
     db.function(name, options, (text) => (text === null ? null : apply(String(text))));
-  const ofTwo = (name: string, apply: (a: SqliteValue, b: SqliteValue) => SqliteValue) =>
+  const ofTwo = (name: string, apply: (a: SqliteValue, b: SqliteValue) => SqliteValue): void =>
     db.function(name, options, (a, b) => (a === null || b === null ? null : apply(a, b)));
 
   ofText("trunkline_upper", upper);
