@@ -77,3 +77,8 @@ export function useDatabase(database, tables: Record<string, string> = {}) {
   afterAll(() => own?.close());
   return { pool, executor, orm, sql, ids };
 }
+
+export const SHOP_TABLES = {
+  item: "id int PRIMARY KEY, name varchar(40) DEFAULT 'none' NOT NULL, qty int CHECK (qty >= 0)",
+  tag: "id int PRIMARY KEY, item_id int, label varchar(40) NOT NULL UNIQUE, FOREIGN KEY (item_id) REFERENCES item (id)",
+};
