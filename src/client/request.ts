@@ -1,3 +1,4 @@
+import { rethrowForCaller } from "../common/caller-stack.js";
 import type { Message } from "../protocol/messages.js";
 import type { Packet, WireFormat } from "../protocol/wire-format.js";
 import { Call, type CallOptions } from "./call.js";
@@ -12,15 +13,6 @@ const CALL = Symbol("call");
 
 /** Only the server knows whether a method is a stream, so every reply can be awaited or iterated. */
 export type Reply = Promise<unknown> & AsyncIterable<unknown> & { [CALL]?: Call };
-
-/**
- * An error made on a reply has the stack of the socket's reader. Taken again inside a promise
- * reaction, V8 fills it with the functions that await the call, and a success pays nothing for it.
- */
-function rethrowForCaller(error: unknown): never {
-  if (error instanceof Error) Error.captureStackTrace?.(error, rethrowForCaller);
-  throw error;
-}
 
 function iterate(this: Reply): AsyncIterableIterator<unknown> {
   const call = this[CALL];

@@ -1,3 +1,4 @@
+import { rethrowForCaller } from "../common/caller-stack.js";
 import { Queue } from "../common/queue.js";
 import { costOf, STREAM_WINDOW } from "../protocol/stream-credit.js";
 
@@ -43,8 +44,7 @@ export class StreamReader implements AsyncIterableIterator<unknown> {
     const end = this.#end!;
     this.#end = {};
     if (!("error" in end)) return DONE;
-    if (end.error instanceof Error) Error.captureStackTrace?.(end.error);
-    throw end.error;
+    return rethrowForCaller(end.error);
   }
 
   async return(): Promise<IteratorResult<unknown>> {

@@ -178,6 +178,8 @@ export class Session {
         step = steps.throw(failure);
         continue;
       }
+      // The steps have dealt with any earlier failure, as when they pass over a duplicate.
+      failure = undefined;
       step = steps.next(result);
     }
     return step.value;

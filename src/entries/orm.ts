@@ -1,9 +1,64 @@
-/* eslint-disable no-restricted-syntax -- each of these files names its exports */
-export * from "./orm-expr.js";
-export * from "./orm-query.js";
-export * from "./orm-result.js";
-export * from "./orm-schema.js";
-/* eslint-enable no-restricted-syntax */
+export type { DateUnit } from "../orm/defs/expr-def.js";
+export type { SwitchExprBuilder } from "../orm/expr/choices.js";
+export { expr } from "../orm/expr/expr.js";
+export { inferColumnPrimitiveStr } from "../orm/expr/to-expr.js";
+export type { WindowSpecInput } from "../orm/expr/windows.js";
+export { Executable, executable } from "../orm/query/executable.js";
+export { getMatchedPrimaryKeys } from "../orm/query/joins.js";
+export type { PreparedQuery } from "../orm/query/prepared-query.js";
+export {
+  type JoinQueryable,
+  Queryable,
+  queryable,
+  type RecursiveQueryable,
+} from "../orm/query/queryable.js";
+export type {
+  NullableQueryableRecord,
+  PathProxy,
+  QueryableRecord,
+  QueryableWriteRecord,
+  QueryResult,
+  UnwrapQueryableRecord,
+} from "../orm/query/records.js";
+export { type ParsedSearchQuery, parseSearchQuery } from "../orm/query/search.js";
+export { parseQueryResult } from "../orm/result/parse-query-result.js";
+export type { DbContext, DbContextOptions } from "../orm/context/base-context.js";
+export {
+  createDbContext,
+  type DbContextInstance,
+  defineDbContext,
+} from "../orm/context/db-context.js";
+export type { DbContextDdlMethods } from "../orm/context/ddl-methods.js";
+export type { DbContextDef, Migration } from "../orm/context/definition.js";
+export {
+  ColumnBuilder,
+  type ColumnBuilderRecord,
+  type ColumnFactory,
+  createColumnFactory,
+  dataTypeStrToColumnPrimitiveStr,
+} from "../orm/schema/column.js";
+export type {
+  DataRecord,
+  ExtractRelationTarget,
+  ExtractRelationTargetResult,
+  InferColumnExprs,
+  InferColumns,
+  InferDeepRelations,
+  InferInsertColumns,
+  InferUpdateColumns,
+} from "../orm/schema/infer.js";
+export { Procedure, ProcedureBuilder } from "../orm/schema/procedure.js";
+export {
+  createRelationFactory,
+  ForeignKeyBuilder,
+  ForeignKeyTargetBuilder,
+  type RelationBuilderRecord,
+  RelationKeyBuilder,
+  RelationKeyTargetBuilder,
+} from "../orm/schema/relations.js";
+export { createIndexFactory, IndexBuilder } from "../orm/schema/table-index.js";
+export { type AnyTable, Table, TableBuilder } from "../orm/schema/table.js";
+export { type AnyView, View, ViewBuilder } from "../orm/schema/view.js";
 export {
   type Bytes,
   type ColumnMeta,

@@ -1,9 +1,34 @@
-/* eslint-disable no-restricted-syntax -- each of these files names its exports */
+// eslint-disable-next-line no-restricted-syntax -- that entry names each of its exports
 export * from "./common.js";
-export * from "./services.js";
-export * from "./operations.js";
-export * from "./worker-services.js";
-/* eslint-enable no-restricted-syntax */
+export { AutoUpdateService, type AutoUpdateServiceType } from "../services/auto-update-service.js";
+export {
+  createCryptoService,
+  CryptoService,
+  type CryptoServiceOptions,
+  type CryptoServiceType,
+} from "../services/crypto/crypto-service.js";
+export type {
+  MailFailure,
+  SmtpClientDefaultOptions,
+  SmtpClientSendAttachment,
+  SmtpClientSendByDefaultOption,
+  SmtpClientSendOption,
+} from "../services/mail/mail-types.js";
+export {
+  createSmtpClientService,
+  SmtpClientService,
+  type SmtpClientServiceOptions,
+  type SmtpClientServiceType,
+} from "../services/mail/smtp-client-service.js";
+export type { CallMetrics, LatencyHistogram, MetricsSnapshot } from "../core/metrics.js";
+export type { RateLimitConfig, RateLimiter, RateLimitRule } from "../core/rate-limits.js";
+export type {
+  HealthOptions,
+  OpenApiOptions,
+  PrometheusOptions,
+} from "../transport/operations/operation-options.js";
+export { defineWorkerService } from "../core/threads/define-worker-service.js";
+export type { WorkerServiceOptions } from "../core/threads/options.js";
 export { FsWatcher, type FsWatcherChangeInfo, type FsWatcherEvent } from "../config/fs-watcher.js";
 export { getConfig } from "../config/get-config.js";
 export { auth, getServiceAuthPermissions } from "../core/auth.js";

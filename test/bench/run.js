@@ -1,7 +1,8 @@
 import { writeFileSync } from "node:fs";
 import os from "node:os";
 import { measure } from "./measure.js";
-import { formatRatios, formatStall, formatWorkload, LEGEND } from "./report.js";
+import { measureOrm } from "./orm/measure.js";
+import { formatOrm, formatRatios, formatStall, formatWorkload, LEGEND } from "./report.js";
 import { parseSettings, USAGE } from "./settings.js";
 import { measureStall } from "./stall.js";
 
@@ -14,7 +15,7 @@ function showProgress(text) {
 }
 
 async function run({ workloads: names, shapes, libraries, rounds, seconds, warmUp, json }) {
-  const workloads = names.filter((name) => name !== "stall");
+  const workloads = names.filter((name) => name !== "stall" && name !== "orm");
   const settings = { libraries, rounds, seconds, warmUp };
   const machine = {
     cpu: os.cpus()[0]?.model ?? "unknown CPU",
@@ -51,6 +52,14 @@ async function run({ workloads: names, shapes, libraries, rounds, seconds, warmU
     const result = await measureStall(shape, onProgress).finally(() => showProgress(""));
     record.stalls.push(result);
     console.log(`${formatStall(result)}\n`);
+    save();
+  }
+
+  if (names.includes("orm")) {
+    record.orm = await measureOrm(settings, (step) => showProgress(`orm: ${step}`)).finally(() =>
+      showProgress(""),
+    );
+    console.log(`${formatOrm(record.orm)}\n`);
     save();
   }
 

@@ -5,7 +5,7 @@ import { LIBRARY_NAMES } from "./libraries.js";
 import { SHAPES } from "./stall-shapes.js";
 import { WORKLOADS } from "./workloads.js";
 
-const WORKLOAD_NAMES = [...Object.keys(WORKLOADS), "stall"];
+const WORKLOAD_NAMES = [...Object.keys(WORKLOADS), "stall", "orm"];
 const SHAPE_NAMES = Object.keys(SHAPES);
 
 const OPTIONS = {

@@ -6,7 +6,7 @@ const FENCE = /^ *```(\w*).*\n([^]*?)^ *```$/gm;
 
 export const PAGES = [
   "README.md",
-  ...readdirSync(join(ROOT, "docs"))
+  ...readdirSync(join(ROOT, "docs"), { recursive: true, encoding: "utf8" })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];

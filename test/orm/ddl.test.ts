@@ -144,6 +144,23 @@ onEachDatabase((database) => {
     expect(await numbers("Checked", "n")).toEqual([0]);
   });
 
+  test("NULL fails an eq check, as it does an eq filter, and passes a comparison", async () => {
+    const isOne: any = {
+      type: "eq",
+      source: { type: "column", path: ["one"] },
+      target: { type: "value", value: 1 },
+    };
+    const checks = [
+      { name: "CK_One", condition: isOne },
+      { name: "CK_N", condition: positive("n") },
+    ];
+    await run(
+      table("Nulls", [column("one", "int", NULLABLE), column("n", "int", NULLABLE)], { checks }),
+    );
+    await run(insert("Nulls", { one: 1 }));
+    expect(await failure(insert("Nulls", { n: 1 }))).toBe("CHECK_VIOLATION");
+  });
+
   test("foreign keys take their actions, and changing the parent fires none", async () => {
     await run(
       ...family("P1", "C1", { onDelete: "cascade" }),

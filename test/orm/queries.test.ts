@@ -162,10 +162,16 @@ onEachDatabase((database) => {
         .groupBy((p) => [p.customerId])
         .select((p) => ({ id: p.customerId, sum: expr.sum(p.total) }));
 
-    it("where filters the page, which keeps its order", async (db) => {
+    it("a filter applies before a limit, unless wrap comes between", async (db) => {
       const page = db.customer().orderBy(id, "DESC").top(3);
-      expect(await idsOf(page.where((c) => [expr.ne(c.id, 3)]))).toEqual([4, 2]);
-      const names = page.select((c) => ({ name: c.name })).where((c) => [expr.ne(c.name, "Ann")]);
+      const notThree = (c) => [expr.ne(c.id, 3)];
+      expect(await idsOf(page.where(notThree))).toEqual([4, 2, 1]);
+      expect(await idsOf(page.include((c) => c.purchases).where(notThree))).toEqual([4, 2, 1]);
+      expect(await idsOf(page.wrap().where(notThree))).toEqual([4, 2]);
+      const names = page
+        .wrap()
+        .select((c) => ({ name: c.name }))
+        .where((c) => [expr.ne(c.name, "Ann")]);
       expect(await names.execute()).toEqual([{ name: "Cy_d" }, { name: "Bo 100%" }]);
     });
 
@@ -688,13 +694,8 @@ describe("a mistake in a query", () => {
     ],
     [
       "a write through a subquery",
-      () =>
-        db
-          .customer()
-          .top(1)
-          .where(() => [])
-          .getDeleteQueryDef(),
-      /subquery cannot write/,
+      () => db.customer().top(1).wrap().getDeleteQueryDef(),
+      /can(not)? write/,
     ],
     [
       "a missing parameter",

@@ -102,6 +102,8 @@ class MysqlConnection implements Connection {
       // So that bound and computed text compares as the tables' does.
       "collation_connection = IF(@@character_set_database = 'utf8mb4', @@collation_database, @@collation_connection)",
     ];
+    // By default MariaDB ends a recursion after 1,000 steps, with only a warning.
+    if (isMariaDb) settings.push("max_recursive_iterations = 4294967295");
     if (statementTimeoutMs) {
       settings.push(
         isMariaDb

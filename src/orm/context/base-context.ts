@@ -4,7 +4,7 @@ import type { QueryDef, QueryDefObjectName } from "../defs/query-def.js";
 import { DbError, DbErrorCode, DbTransactionError } from "../errors.js";
 import type { DbContextBase, DbContextExecutor, IsolationLevel, Row } from "../executor.js";
 import type { ObjectMeta } from "../schema/names.js";
-import { rethrowForCaller } from "./caller-stack.js";
+import { rethrowForCaller } from "../../common/caller-stack.js";
 import { DbContextDdlMethods } from "./ddl-methods.js";
 import type { DbContextDef } from "./definition.js";
 import { initialize, type InitializeOptions, reachableDatabases } from "./initialize.js";

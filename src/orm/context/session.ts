@@ -1,7 +1,7 @@
 import { quote } from "../../common/errors.js";
 import { DbError, DbErrorCode, DbTransactionError, invalidQuery } from "../errors.js";
 import type { DbContextExecutor, IsolationLevel } from "../executor.js";
-import { rethrowForCaller } from "./caller-stack.js";
+import { rethrowForCaller } from "../../common/caller-stack.js";
 
 const ISOLATION_LEVELS: unknown[] = [
   "READ_UNCOMMITTED",

@@ -101,7 +101,7 @@ export type Expr =
   | { type: "is"; condition: Expr }
   | { type: "if"; condition: Expr; then: Expr; else?: Expr }
   | { type: "switch"; cases: { when: Expr; then: Expr }[]; else?: Expr }
-  | { type: "cast"; source: Expr; targetType: DataType }
+  | { type: "cast"; source: Expr; targetType: DataType; sourceKind?: ColumnPrimitiveStr }
   | {
       type: "jsonGet";
       source: Expr;

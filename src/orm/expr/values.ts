@@ -30,7 +30,7 @@ const KIND_OF_TYPE = {
 } as const satisfies Record<DataType["type"], ColumnPrimitiveStr>;
 
 /** A cast that says what it starts from, since databases differ in how they spell some kinds as text. */
-export type CastExpr = Extract<Expr, { type: "cast" }> & { sourceKind?: ColumnPrimitiveStr };
+export type CastExpr = Extract<Expr, { type: "cast" }>;
 
 type PlainValue<K extends ColumnPrimitiveStr> = K extends "Json" ? JsonValue : ValueOfKind[K];
 

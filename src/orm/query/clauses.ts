@@ -9,7 +9,8 @@ import { orderOf, wrap } from "./select-def.js";
 import { nullable, shapeOf, toColumns } from "./shape.js";
 
 // Each step works on the result of those before it. Where SQL would apply its clause earlier than
-// that, the query so far becomes a subquery.
+// that, the query so far becomes a subquery. Filters and orders are the exception: as in SQL, they
+// apply before `top` and `limit`, wherever they are called.
 
 /** Whether it selects aggregates, and `groupBy` may be yet to come. */
 const awaitsGroups = (state: QueryState): boolean => state.reach.hasAggregate && !state.groupBy;
@@ -17,7 +18,13 @@ const awaitsGroups = (state: QueryState): boolean => state.reach.hasAggregate &&
 function project(state: QueryState, callback: Callback): QueryState {
   const columns = toColumns(call(state, callback));
   const shape = shapeOf(state.rollup ? nullable(columns) : columns);
-  const next = { ...state, shape, isProjected: true, reach: reachOf(Object.values(shape.select)) };
+  const next = {
+    ...state,
+    shape,
+    isProjected: true,
+    awaitsAggregates: false,
+    reach: reachOf(Object.values(shape.select)),
+  };
   return shape.hasLists ? { ...next, shape: withoutPhantoms(next) } : next;
 }
 
@@ -26,6 +33,7 @@ export function select(given: QueryState, callback: Callback): QueryState {
   if (state.isProjected && (state.distinct || awaitsGroups(state)))
     return project(wrap(state), callback);
   const next = project(state, callback);
+  if (state.awaitsAggregates) return next;
   const changesRows =
     next.reach.hasAggregate || next.reach.hasWindow || state.shape.hasLists !== next.shape.hasLists;
   const isSettled = state.isProjected ? spansRows(state) : isLimited(state) && !isGrouped(state);
@@ -35,10 +43,7 @@ export function select(given: QueryState, callback: Callback): QueryState {
 
 export function where(given: QueryState, conditionsOf: Callback<Expr[]>): QueryState {
   const own = unshadowed(given);
-  const isSettled =
-    isLimited(own) ||
-    (own.reach.hasWindow && !awaitsGroups(own)) ||
-    (own.rollup && own.isProjected);
+  const isSettled = (own.reach.hasWindow && !awaitsGroups(own)) || (own.rollup && own.isProjected);
   const state = isSettled ? wrap(own) : own;
   const conditions = call(state, conditionsOf);
   if (!isGrouped(state)) return { ...state, where: append(state.where, conditions) };
@@ -49,8 +54,6 @@ export function where(given: QueryState, conditionsOf: Callback<Expr[]>): QueryS
 
 export function having(state: QueryState, callback: Callback): QueryState {
   const conditionsOf = (columns: never): Expr[] => exprsOf(callback(columns), "having");
-  if (isLimited(state) && state.isProjected) return where(state, conditionsOf);
-  if (isLimited(state)) throw invalidQuery("Call having before top or limit.");
   return { ...state, having: append(state.having, call(state, conditionsOf)) };
 }
 
@@ -61,6 +64,7 @@ export function groupBy(given: QueryState, callback: Callback, isRollup: boolean
   const state = isSettled && !awaitsGroups(own) ? wrap(own) : own;
   const grouped = {
     ...state,
+    awaitsAggregates: state.isProjected && !state.reach.hasAggregate,
     groupBy: append(state.groupBy, exprsOf(call(state, callback), "groupBy")),
   };
   if (!isRollup) return grouped;

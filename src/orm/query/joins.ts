@@ -13,8 +13,8 @@ import { primaryKeyOf, stateOf } from "./sources.js";
 const JOIN_TYPES: readonly string[] = ["left", "inner", "right", "full", "cross"];
 
 /** Whether a join would change the rows that a limit, an aggregate or a window has already seen. */
-const isSettled = (state: QueryState): boolean =>
-  state.isProjected ? spansRows(state) : isLimited(state);
+const isSettled = (state: QueryState, type: JoinType): boolean =>
+  state.isProjected ? spansRows(state) : isLimited(state) && type !== "left";
 
 /** The joined query's definition, and the query as it is seen from outside. */
 function toJoin(inner: QueryState, as: string): [SelectQueryDef, QueryState] {
@@ -40,7 +40,7 @@ export function join(
   const keepsUnmatched = type === "right" || type === "full";
   // An earlier filter would drop the unmatched rows again, and a constant would not turn NULL.
   const mustWrap =
-    isSettled(own) || (keepsUnmatched && (own.where !== undefined || own.isProjected));
+    isSettled(own, type) || (keepsUnmatched && (own.where !== undefined || own.isProjected));
   const state = mustWrap ? wrap(own) : own;
   const as = `${state.as}.${name}`;
   if (Object.hasOwn(state.shape.columns, name) || state.joins?.some((other) => other.as === as)) {

@@ -1,3 +1,4 @@
+import { rethrowForCaller } from "../../common/caller-stack.js";
 import { quote } from "../../common/errors.js";
 import type { DefValue, ResultMeta } from "../defs/column-types.js";
 import type { Placeholder } from "../defs/expr-def.js";
@@ -36,7 +37,9 @@ export class PreparedQuery<TResult, TValues extends object = Record<string, unkn
     const bound = this.#bind((values ?? {}) as Record<string, unknown>);
     const executor = db.getExecutor(true);
     if (executor.executePrepared)
-      return (await executor.executePrepared(this.#def, this.#meta, bound)) as TResult[];
+      return (await executor
+        .executePrepared(this.#def, this.#meta, bound)
+        .catch(rethrowForCaller)) as TResult[];
     const [rows = []] = await db.executeDefs<TResult>(
       [substitute(this.#def, bound) as SelectQueryDef],
       [this.#meta],

@@ -44,6 +44,8 @@ export interface QueryState {
   readonly shape: Shape;
   /** Whether `select` has replaced the columns. */
   readonly isProjected: boolean;
+  /** Whether `groupBy` came after a `select` of plain values, which the next `select` may aggregate. */
+  readonly awaitsAggregates: boolean;
   readonly reach: Reach;
   /** The root's comes first. */
   readonly identities: readonly Identity[];
@@ -82,6 +84,7 @@ export function createState(
     as,
     shape,
     isProjected: false,
+    awaitsAggregates: false,
     reach: OWN_ROW,
     identities,
     joins: undefined,

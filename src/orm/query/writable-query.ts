@@ -1,3 +1,4 @@
+import { rethrowForCaller } from "../../common/caller-stack.js";
 import type {
   DeleteQueryDef,
   InsertIfNotExistsQueryDef,
@@ -56,7 +57,10 @@ export class WritableQuery<TData, TFrom> extends ReadableQuery<TData> {
     if (def.records.length === 0) return;
     const executor = this.state.db.getExecutor(true);
     if (!executor.bulkInsert || def.onConflict) await this.#write(def);
-    else await executor.bulkInsert(def.table, factsOf(tableOf(this.state)).columns, def.records);
+    else
+      await executor
+        .bulkInsert(def.table, factsOf(tableOf(this.state)).columns, def.records)
+        .catch(rethrowForCaller);
   }
 
   /** Inserts the record unless the query finds a row, in which case the output is `undefined`. */

@@ -1,3 +1,4 @@
+import { fitsAsName, hashedName } from "../defs/hashed-name.js";
 import { invalidQuery } from "../errors.js";
 
 /** What tables, views and procedures have in common. */
@@ -8,26 +9,9 @@ export interface ObjectMeta {
   schema?: string;
 }
 
-/** PostgreSQL's limit, the shortest of any dialect. It cuts a longer name without an error. */
-const MAX_NAME_BYTES = 63;
-
-const encoder = new TextEncoder();
-
 export function checkedName(kind: string, name: string): string {
   if (typeof name === "string" && name !== "") return name;
   throw invalidQuery(`A ${kind} needs a name.`);
-}
-
-/** 32-bit FNV-1a. Databases hold names made with it, so it can never change. */
-function hash(text: string): string {
-  let value = 0x811c9dc5;
-  for (const byte of encoder.encode(text)) value = Math.imul(value ^ byte, 0x01000193);
-  return (value >>> 0).toString(16).padStart(8, "0");
-}
-
-/** The longest start of `text` that fits, in whole characters. */
-function cut(text: string, bytes: number): string {
-  return text.slice(0, encoder.encodeInto(text, new Uint8Array(bytes)).read);
 }
 
 /**
@@ -41,9 +25,8 @@ export function constraintName(
 ): string {
   const parts = [prefix, table, ...rest];
   const name = parts.join("_");
-  if (cut(name, MAX_NAME_BYTES) === name && !parts.some((part) => part.includes("_"))) return name;
-  const suffix = `_${hash(parts.join("\0"))}`;
-  return cut(name, MAX_NAME_BYTES - suffix.length) + suffix;
+  const isPlain = fitsAsName(name) && !parts.some((part) => part.includes("_"));
+  return isPlain ? name : hashedName(name, parts.join("\0"));
 }
 
 export function indexName(table: string, index: { name?: string; columns: string[] }): string {

@@ -1,3 +1,4 @@
+import { hoistCtes } from "../select/ctes.js";
 import type { QueryDefObjectName as Name } from "../../defs/query-def.js";
 import { constraintName } from "./constraint-name.js";
 import { renderDefault } from "./defaults.js";
@@ -163,7 +164,7 @@ UNION SELECT name FROM ${sys}.foreign_keys WHERE object_id IN (SELECT constraint
   override *createView({ view, queryDef }: Def<"createView">): Work {
     yield* this.runIn(
       view.database,
-      `CREATE VIEW ${this.localName(view)} AS ${this.c.select(queryDef)}`,
+      `CREATE VIEW ${this.localName(view)} AS ${hoistCtes(this.c, () => this.c.select(queryDef))}`,
     );
   }
 

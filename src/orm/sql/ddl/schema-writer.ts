@@ -11,6 +11,7 @@ import type { QueryDefObjectName as Name } from "../../defs/query-def.js";
 import { invalidQuery } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Statement, StatementResult } from "../plan.js";
+import { renderCheck } from "../expressions/render-expression.js";
 import { constraintName } from "./constraint-name.js";
 import { renderDataType } from "./data-types.js";
 import { renderDefault } from "./defaults.js";
@@ -229,7 +230,7 @@ export abstract class SchemaWriter {
   }
 
   protected checkSql({ name, condition }: CheckDef): string {
-    return `CONSTRAINT ${this.c.name(constraintName(name))} CHECK (${this.c.conditions([condition])})`;
+    return `CONSTRAINT ${this.c.name(constraintName(name))} CHECK (${renderCheck(this.c, condition)})`;
   }
 
   protected foreignKeySql(key: ForeignKeyDef): string {

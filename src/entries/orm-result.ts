@@ -1,1 +1,0 @@
-export { parseQueryResult } from "../orm/result/parse-query-result.js";
