@@ -5,6 +5,11 @@ import { ServiceClient } from "../client/service-client.js";
 export type { CallOptions, ServiceProgress } from "../client/call.js";
 export type { ServiceClientState } from "../client/connector.js";
 export type { ServiceUploadResult, UploadOptions, UploadSource } from "../client/files.js";
+export {
+  createOrmClientConnector,
+  type OrmClientConnector,
+  type OrmConnectOptions,
+} from "../client/orm/orm-connector.js";
 export type { ServiceProxy } from "../client/service-proxy.js";
 export type { ServiceClient, ServiceClientOptions };
 

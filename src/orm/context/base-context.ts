@@ -29,7 +29,7 @@ function refusedInTransaction(what: string): DbError {
 export class DbContext extends DbContextDdlMethods implements DbContextBase {
   readonly #def: DbContextDef;
   readonly #session: Session;
-  readonly #options: DbContextOptions;
+  #options: DbContextOptions;
   /** Shared with the `db` of each transaction, as one query may have parts from both. */
   #aliases = { count: 0 };
 
@@ -81,9 +81,13 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
 
   /** Creates the schema in a new database, and runs the migrations that an older one lacks. */
   async initialize({ dbs, force = false }: InitializeOptions = {}): Promise<void> {
-    const { dialect } = this.getExecutor(true);
+    const executor = this.getExecutor(true);
     if (this.#session.isInTransaction) throw refusedInTransaction("initialize()");
-    for (const database of reachableDatabases(dialect, this.database, dbs)) {
+    if (executor.describe) {
+      const { database, schema } = await executor.describe();
+      this.#options = { database: this.database ?? database, schema: this.schema ?? schema };
+    }
+    for (const database of reachableDatabases(executor.dialect, this.database, dbs)) {
       if (database === this.database) {
         await initialize(this, this.#def, force);
       } else {
