@@ -89,3 +89,5 @@ export type { DbContextBase, DbContextExecutor, IsolationLevel } from "../orm/ex
 export { type ExprInput, ExprUnit, type WhereExprUnit } from "../orm/expr/expr-unit.js";
 export type { QueryBuildResult } from "../orm/sql/plan.js";
 export { createQueryBuilder, type QueryBuilder } from "../orm/sql/query-builder.js";
+export { definePolicies, type Policies, type TableRule } from "../orm/policy/policies.js";
+export { withPolicies } from "../orm/policy/with-policies.js";

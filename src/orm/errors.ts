@@ -16,6 +16,8 @@ export enum DbErrorCode {
   INVALID_VALUE = "INVALID_VALUE",
   /** The query or schema is wrong, whatever the database. */
   INVALID_QUERY = "INVALID_QUERY",
+  /** A policy does not allow it. */
+  FORBIDDEN = "FORBIDDEN",
   /** The dialect cannot do it. */
   UNSUPPORTED = "UNSUPPORTED",
   CONNECTION_FAILED = "CONNECTION_FAILED",
@@ -45,4 +47,8 @@ export class DbTransactionError extends DbError {
 
 export function invalidQuery(message: string): DbError {
   return new DbError(DbErrorCode.INVALID_QUERY, message);
+}
+
+export function forbidden(message: string): DbError {
+  return new DbError(DbErrorCode.FORBIDDEN, message);
 }

@@ -1,23 +1,14 @@
 import { createOrm } from "trunkline/db";
 import { expect, onTestFinished, test } from "vitest";
 import { DATABASES } from "../support/databases.js";
-import { fillGenerated, GeneratedDb, generateQuery } from "../support/query-generator.js";
+import {
+  canonical,
+  fillGenerated,
+  GeneratedDb,
+  generateQuery,
+} from "../support/query-generator.js";
 
 const COUNT = Number(process.env.TRUNKLINE_TEST_QUERIES ?? 600);
-
-/** Rows as text that differs only if they do: numbers to three places, and lists sorted. */
-function canonical(value, isOrdered = false): string {
-  if (Array.isArray(value)) {
-    const items = value.map((item) => canonical(item));
-    return `[${(isOrdered ? items : items.sort()).join("\n")}]`;
-  }
-  // The small addition keeps a half from rounding by the last digit that a database computed.
-  if (typeof value === "number") return (value + 1e-7).toFixed(3);
-  if (value?.constructor !== Object) return JSON.stringify(value) ?? "NULL";
-  return `{${Object.entries(value)
-    .map(([key, item]) => `${key}: ${canonical(item)}`)
-    .join(", ")}}`;
-}
 
 test("generated queries find the same rows on every database", async (context) => {
   const missing = DATABASES.filter(({ isAvailable }) => !isAvailable).map(({ name }) => name);

@@ -61,8 +61,8 @@ export async function fillGenerated(db) {
   await db.child().insert(Array.from({ length: 30 }, row));
 }
 
-/** A query, and whether the order of its rows is settled. */
-export function generateQuery(db, seed: number): { query: any; isOrdered: boolean } {
+/** Makers of random parts, which all draw on one seed. */
+function createParts(db, seed: number) {
   const { int, chance, pick } = createRandom(seed);
   const oneOf = (...makers) => pick(makers)();
   const table = () => (chance(0.5) ? db.parent() : db.child());
@@ -163,6 +163,88 @@ export function generateQuery(db, seed: number): { query: any; isOrdered: boolea
     query.orderBy((row) => expr.coalesce(row.n, 0), pick(["ASC", "DESC"])).orderBy((row) => row.id);
   const paged = (query) =>
     chance(0.5) ? ordered(query).limit(int(0, 3), int(1, 6)) : ordered(query).top(int(0, 8));
+  return {
+    int,
+    chance,
+    pick,
+    oneOf,
+    table,
+    integer,
+    fraction,
+    text,
+    date,
+    related,
+    condition,
+    filtered,
+    ordered,
+    paged,
+  };
+}
+
+/** Runs a random write. It may be one that a constraint or a policy refuses. */
+export function generateWrite(db, seed: number): Promise<unknown> {
+  const { int, pick, oneOf, table, integer, text, condition, filtered, ordered } = createParts(
+    db,
+    seed,
+  );
+  const changes = (row) =>
+    pick([
+      { n: integer(row, 1) },
+      { word: text(row, 1) },
+      { ref: int(1, 14), flag: pick([true, false]) },
+    ]);
+  const record = () => ({
+    id: int(1, 45),
+    ref: int(1, 14),
+    n: int(0, 5),
+    flag: pick([true, false]),
+  });
+  const joined = () =>
+    db
+      .child()
+      .include((row) => row.parent)
+      .where((row) => [condition(row.parent, 1)]);
+  const rows = () => oneOf(filtered, joined, () => ordered(filtered()).top(2));
+  return oneOf(
+    () => rows().update(changes),
+    () =>
+      rows()
+        .where((row) => [expr.eq(row.n, int(0, 5))])
+        .delete(),
+    () => table().insert([record()]),
+    () => filtered().insertIfNotExists(record()),
+    () => filtered().upsert(changes, record),
+    () =>
+      table()
+        .onConflict(["id"], (_, excluded) =>
+          pick([{ n: excluded.n }, { flag: excluded.flag }, { ref: excluded.ref }]),
+        )
+        .insert([record()]),
+    () =>
+      ordered(filtered())
+        .top(2)
+        .select((row) => ({ id: expr.add(row.id, seed + 50), ref: row.ref, flag: row.flag }))
+        .insertInto(pick([parent, child])),
+  );
+}
+
+/** A query, and whether the order of its rows is settled. */
+export function generateQuery(db, seed: number): { query: any; isOrdered: boolean } {
+  const {
+    int,
+    pick,
+    oneOf,
+    table,
+    integer,
+    fraction,
+    text,
+    date,
+    related,
+    condition,
+    filtered,
+    ordered,
+    paged,
+  } = createParts(db, seed);
   const values = (row) => ({
     id: row.id,
     a: integer(row),
@@ -245,4 +327,18 @@ export function generateQuery(db, seed: number): { query: any; isOrdered: boolea
         }),
       ),
   );
+}
+
+/** Rows as text that differs only if they do: numbers to three places, and lists sorted. */
+export function canonical(value, isOrdered = false): string {
+  if (Array.isArray(value)) {
+    const items = value.map((item) => canonical(item));
+    return `[${(isOrdered ? items : items.sort()).join("\n")}]`;
+  }
+  // The small addition keeps a half from rounding by the last digit that a database computed.
+  if (typeof value === "number") return (value + 1e-7).toFixed(3);
+  if (value?.constructor !== Object) return JSON.stringify(value) ?? "NULL";
+  return `{${Object.entries(value)
+    .map(([key, item]) => `${key}: ${canonical(item)}`)
+    .join(", ")}}`;
 }
