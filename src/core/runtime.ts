@@ -42,6 +42,8 @@ export class Runtime {
   readonly config: ConfigStore;
   /** Nothing unless the user has set a rule. */
   rateLimits: RateLimits | undefined;
+  /** Nothing once the server has closed. */
+  #closers: (() => Promise<void>)[] | undefined = [];
 
   constructor(
     readonly server: ServiceServer<unknown>,
@@ -74,9 +76,17 @@ export class Runtime {
     await this.services.load(services, this);
   }
 
+  /** Has the server's `close` wait for `closer`, after its sockets have gone. If it is past that, runs it now. */
+  onClose(closer: () => Promise<void>): void {
+    if (this.#closers) this.#closers.push(closer);
+    else void closer();
+  }
+
   async close(): Promise<void> {
     this.rateLimits?.close();
-    await this.services.close();
+    const closers = this.#closers ?? [];
+    this.#closers = undefined;
+    await Promise.all([this.services.close(), ...closers.map((closer) => closer())]);
     await this.config.close();
   }
 }

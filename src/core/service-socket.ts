@@ -7,6 +7,8 @@ export interface ServiceSocketEvents {
   error: Error;
   /** With the WebSocket close code. */
   close: number;
+  /** The socket has logged in, renewed its token or, with `undefined`, logged out. */
+  login: AuthTokenPayload<unknown> | undefined;
   message: { uuid: string; msg: ServiceClientMessage };
 }
 

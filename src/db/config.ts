@@ -82,6 +82,8 @@ export interface DbSettings {
   readonly statementTimeoutMs: number | undefined;
   readonly lockTimeoutMs: number | undefined;
   readonly statementCacheSize: number;
+  /** The most rows that one call may read. Only the Orm service sets it. */
+  readonly maxRows?: number;
   readonly offsetMinutes: number;
   readonly defaultIsolationLevel: CommonConfig["defaultIsolationLevel"];
 }

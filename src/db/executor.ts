@@ -9,6 +9,7 @@ import { buildQuery, planQuery } from "../orm/sql/query-builder.js";
 import { bulkInsert } from "./bulk-insert.js";
 import { dbError } from "./driver.js";
 import type { Pool } from "./pool.js";
+import { limitOutput, tooManyRows } from "./row-limit.js";
 import { Session } from "./session.js";
 import { refuseRoundedDecimals } from "./sqlite-decimals.js";
 import { bindParams } from "./values.js";
@@ -39,12 +40,25 @@ const setsOf = (result: ResultSet): ResultSet[] => [
   ...((result as StatementResult).more ?? []),
 ];
 
+const countRows = (result: ResultSet): number =>
+  setsOf(result).reduce((count, { rows }) => count + rows.length, 0);
+
+/** Plans so that the database stops one row past `room`, which is enough to tell that it was passed. */
+function planWithin(room: number, maxRows: number): typeof planQuery {
+  return (target, def) => {
+    if (def.type === "select") return planQuery({ ...target, rowCap: room + 1 }, def);
+    const plan = planQuery(target, def);
+    return "output" in def && def.output ? limitOutput(plan, room, maxRows) : plan;
+  };
+}
+
 /** Runs definitions on a connection that it borrows from `connect` to `close`. Calls run whole, in the order made. */
 export class PooledExecutor implements Required<DbContextExecutor> {
   readonly dialect: Dialect;
   readonly #pool: Pool;
   #session: Session | undefined;
   #isBusy = false;
+  #isAbandoned = false;
   #turns: WaitQueue<true> | undefined;
   #stream: AsyncIterator<ResultSet> | undefined;
   /** Named locks taken, less those freed. */
@@ -53,6 +67,10 @@ export class PooledExecutor implements Required<DbContextExecutor> {
   constructor(pool: Pool) {
     this.#pool = pool;
     this.dialect = pool.settings.dialect === "mssql-azure" ? "mssql" : pool.settings.dialect;
+  }
+
+  get isInTransaction(): boolean {
+    return this.#session?.isInTransaction ?? false;
   }
 
   connect(): Promise<void> {
@@ -69,6 +87,12 @@ export class PooledExecutor implements Required<DbContextExecutor> {
       this.#session = this.#locks = undefined;
       await session?.end();
     });
+  }
+
+  /** As `close`, but a running call stops after its present definition. */
+  abandon(): Promise<void> {
+    this.#isAbandoned = true;
+    return this.close();
   }
 
   beginTransaction(isolationLevel?: IsolationLevel): Promise<void> {
@@ -100,9 +124,15 @@ export class PooledExecutor implements Required<DbContextExecutor> {
   executeDefs(defs: QueryDef[], metas?: (ResultMeta | undefined)[]): Promise<Row[][]> {
     return this.#call(async (session) => {
       const results: Row[][] = [];
+      const { maxRows } = this.#pool.settings;
+      let room = maxRows;
       for (let index = 0; index < defs.length; index++) {
+        if (this.#isAbandoned)
+          throw dbError(DbErrorCode.CONNECTION_FAILED, "The call was abandoned.");
         const def = defs[index]!;
-        const result = (await this.#execute(session, def, planQuery)) ?? NO_ROWS;
+        const plan = room === undefined ? planQuery : planWithin(room, maxRows!);
+        const result = (await this.#execute(session, def, plan)) ?? NO_ROWS;
+        if (room !== undefined && (room -= countRows(result)) < 0) throw tooManyRows(maxRows!);
         if (def.type !== "execProc") results.push(this.#read(result, metas?.[index], def));
         else for (const set of setsOf(result)) results.push(this.#read(set, metas?.[index], def));
       }
@@ -131,6 +161,8 @@ export class PooledExecutor implements Required<DbContextExecutor> {
         (connection) => connection.runRaw?.(sql, bound) ?? connection.run(sql, bound),
       );
       if (!isPlain) await session.followTransaction();
+      const { maxRows = Infinity } = this.#pool.settings;
+      if (countRows(result) > maxRows) throw tooManyRows(maxRows);
       return setsOf(result).map(plainRows);
     });
   }

@@ -35,6 +35,10 @@ export class Pool {
 
   constructor(readonly settings: DbSettings) {}
 
+  get isInUse(): boolean {
+    return this.#size > this.#idle.length;
+  }
+
   /** The caller owns the connection until it calls `release` or `discard`. */
   acquire(): Connection | Promise<Connection> {
     if (this.#closing) throw dbError(DbErrorCode.CONNECTION_FAILED, "The ORM has been closed.");

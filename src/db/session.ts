@@ -1,3 +1,4 @@
+import { ServiceError } from "../common/errors.js";
 import type { DefValue } from "../orm/defs/column-types.js";
 import { DbErrorCode } from "../orm/errors.js";
 import type { IsolationLevel } from "../orm/executor.js";
@@ -33,6 +34,10 @@ export class Session {
     this.target = connection.target;
   }
 
+  get isInTransaction(): boolean {
+    return this.#transaction !== "none";
+  }
+
   /**
    * Makes a call on the connection. If that turns out to have died while idle, a first call that
    * `isRepeatable` is made again on a new one.
@@ -59,6 +64,7 @@ export class Session {
         // Whatever came next would be committed on its own.
         this.#transaction = this.#transaction === "open" ? "aborted" : "none";
       }
+      if (thrown instanceof ServiceError) throw thrown;
       const error = this.#pool.translate(thrown, connection);
       this.#abortCause = error.message;
       if (!isFirst || !isRepeatable || error.code !== DbErrorCode.CONNECTION_FAILED) throw error;

@@ -20,6 +20,13 @@ export {
   type SmtpClientServiceOptions,
   type SmtpClientServiceType,
 } from "../services/mail/smtp-client-service.js";
+export type { OrmServiceOptions } from "../services/orm/options.js";
+export {
+  createOrmService,
+  type DbConnOptions,
+  OrmService,
+  type OrmServiceType,
+} from "../services/orm/orm-service.js";
 export type { CallMetrics, LatencyHistogram, MetricsSnapshot } from "../core/metrics.js";
 export type { RateLimitConfig, RateLimiter, RateLimitRule } from "../core/rate-limits.js";
 export type {

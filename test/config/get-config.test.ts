@@ -102,7 +102,9 @@ test("a broken edit gives the last good config, untouched by callers, and a warn
 test(".config.example.json loads, with its secrets from the environment", async () => {
   vi.stubEnv("SMTP_PASSWORD", "the password");
   vi.stubEnv("CRYPTO_KEY", "the key");
+  vi.stubEnv("DB_PASSWORD", "the other password");
   expect(await read(readFileSync(join(ROOT, ".config.example.json")))).toMatchObject({
+    orm: { main: { dialect: "postgresql", database: "app", password: "the other password" } },
     smtp: {
       main: {
         host: "smtp.example.com",

@@ -8,6 +8,7 @@ import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
 import { type BulkRows, type Connection, type Driver, loadPeer } from "../driver.js";
+import { mostKeptRows, tooManyRows } from "../row-limit.js";
 import { bufferOf, offsetText, textOf } from "../values.js";
 import { explainMysqlError } from "./mysql-errors.js";
 import { LONGEST_KEPT_SQL } from "./statement-cache.js";
@@ -111,6 +112,8 @@ class MysqlConnection implements Connection {
           : `max_execution_time = ${statementTimeoutMs}`,
       );
     }
+    if (this.#settings.maxRows)
+      settings.push(`sql_select_limit = ${mostKeptRows(this.#settings) + 1}`);
     if (lockTimeoutMs) {
       const seconds = Math.ceil(lockTimeoutMs / 1000);
       settings.push(`innodb_lock_wait_timeout = ${seconds}`, `lock_wait_timeout = ${seconds}`);
@@ -287,7 +290,12 @@ class MysqlConnection implements Connection {
   ): Promise<StatementResult> {
     return new Promise((resolve, reject) => {
       send((error, answer, fields) => {
-        if (!error) return resolve(toResult(answer, fields));
+        if (!error) {
+          const result = toResult(answer, fields);
+          // The server may have cut it short.
+          const isCut = result.rows.length > mostKeptRows(this.#settings);
+          return isCut ? reject(tooManyRows(this.#settings.maxRows!)) : resolve(result);
+        }
         const isFatal =
           (error as { fatal?: boolean }).fatal ||
           explainMysqlError(error).code === DbErrorCode.CONNECTION_FAILED;

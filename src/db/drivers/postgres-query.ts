@@ -1,5 +1,7 @@
 import type { Duplex } from "node:stream";
 import type { StatementResult } from "../../orm/sql/plan.js";
+import type { DbSettings } from "../config.js";
+import { mostKeptRows, tooManyRows } from "../row-limit.js";
 
 /** The protocol's messages, as `pg` hands them to a submittable. */
 interface Wire {
@@ -62,12 +64,16 @@ export class PostgresQuery {
   #shape: Shape;
   #rows: unknown[][] = [];
   #hasFailed = false;
+  /** How many more rows may be kept. */
+  #room: number;
 
   constructor(
     private readonly request: PostgresRequest,
     private readonly resolve: (result: PostgresResult) => void,
     private readonly reject: (error: Error) => void,
+    private readonly settings: DbSettings,
   ) {
+    this.#room = mostKeptRows(settings);
     this.#shape = request.named?.shape ?? NO_SHAPE;
   }
 
@@ -95,6 +101,7 @@ export class PostgresQuery {
   }
 
   handleDataRow({ fields }: { fields: unknown[] }): void {
+    if (--this.#room < 0) return;
     for (const parser of this.#shape.parsers) {
       const text = fields[parser[0]];
       if (text !== null) fields[parser[0]] = parser[1](text as string);
@@ -111,6 +118,7 @@ export class PostgresQuery {
   }
 
   handleReadyForQuery(): void {
+    if (this.#room < 0) return this.reject(tooManyRows(this.settings.maxRows!));
     const first = this.#results[0] ?? { columns: [], rows: [], affectedRows: 0, tag: "" };
     this.resolve(this.#results.length > 1 ? { ...first, more: this.#results.slice(1) } : first);
   }

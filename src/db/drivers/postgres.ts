@@ -53,6 +53,7 @@ function explain(error: Error): ReturnType<Driver["explain"]> {
 
 interface Shared {
   readonly target: Target;
+  readonly settings: DbSettings;
   /** Counts the schema changes made through any of the pool's connections. */
   schemaVersion: number;
 }
@@ -198,7 +199,7 @@ class PostgresConnection implements Connection {
         if (FATAL.test(stateOf(error))) this.isAlive = false;
         reject(error);
       };
-      this.#client.query(new PostgresQuery(request, resolve, fail));
+      this.#client.query(new PostgresQuery(request, resolve, fail, this.#shared.settings));
     });
   }
 }
@@ -218,6 +219,7 @@ export async function createPostgresDriver(settings: DbSettings): Promise<Driver
   } = settings;
   const shared: Shared = {
     target: { dialect: "postgresql", isMariaDb: false, offsetMinutes },
+    settings,
     schemaVersion: 0,
   };
   const setUp = [

@@ -13,7 +13,9 @@ import { registerSqliteFunctions } from "../../orm/sql/expressions/sqlite-functi
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
 import { type BulkRows, type Connection, dbError, type Driver, loadPeer } from "../driver.js";
+import { mostKeptRows, tooManyRows } from "../row-limit.js";
 import { textOf } from "../values.js";
+import { SqliteDeadline } from "./sqlite-deadline.js";
 import { isBusy, whenFree, WriteGate } from "./sqlite-locks.js";
 import { StatementCache } from "./statement-cache.js";
 
@@ -87,10 +89,13 @@ class SqliteConnection implements Connection {
   readonly #timeoutMs: number;
   readonly #statements: StatementCache<Prepared>;
   readonly #locks = new Map<string, { db: Database; count: number }>();
+  readonly #deadline: SqliteDeadline | undefined;
   #holdsGate = false;
 
   constructor(db: Database, gate: WriteGate, shared: Shared) {
-    this.target = shared.target;
+    const { statementTimeoutMs } = shared.settings;
+    if (statementTimeoutMs) this.#deadline = new SqliteDeadline(db, statementTimeoutMs);
+    this.target = this.#deadline ? { ...shared.target, deadline: this.#deadline } : shared.target;
     this.#db = db;
     this.#shared = shared;
     this.#gate = gate;
@@ -103,7 +108,10 @@ class SqliteConnection implements Connection {
   }
 
   run(sql: string, values: readonly DefValue[]): Promise<StatementResult> {
-    return this.#attempt(() => this.#step(this.#prepare(sql), values));
+    const step = (): StatementResult => this.#step(this.#prepare(sql), values);
+    const deadline = this.#deadline;
+    if (!deadline) return this.#attempt(step);
+    return deadline.letOthersIn().then(() => this.#attempt(() => deadline.time(step)));
   }
 
   /** The library prepares the first statement of several, and drops the rest without a word. */
@@ -257,13 +265,23 @@ class SqliteConnection implements Connection {
     const params = this.#params(values);
     if (columns.length === 0)
       return { columns, rows: [], affectedRows: Number(statement.run(...params).changes) };
-    const rows = (statement.all(...params) as unknown[][]).map(narrow);
+    const rows = this.#readAll(statement, params).map(narrow);
     // Running is what shows a statement that another connection has changed the schema.
     return {
       columns: statement.sourceSQL.includes("*") ? columnsOf(statement) : columns,
       rows,
       affectedRows: rows.length,
     };
+  }
+
+  #readAll(statement: StatementSyncInstance, params: unknown[]): unknown[][] {
+    const { settings } = this.#shared;
+    if (settings.maxRows === undefined) return statement.all(...params) as unknown[][];
+    const most = mostKeptRows(settings);
+    const rows: unknown[][] = [];
+    for (const row of statement.iterate(...params))
+      if (rows.push(row as unknown[]) > most) throw tooManyRows(settings.maxRows);
+    return rows;
   }
 
   #params(values: readonly DefValue[]): unknown[] {

@@ -15,6 +15,13 @@ export interface Target {
   readonly isMariaDb: boolean;
   /** Minutes east of UTC of the clock that `datetime` columns hold. */
   readonly offsetMinutes: number;
+  /** A select gives no more flat rows than this. */
+  readonly rowCap?: number;
+  /** On SQLite, makes statements check the time as they go. */
+  readonly deadline?: {
+    /** Columns of the table or view with this quoted name. Unless they must be among its `*`, a rowid will do. */
+    columnsOf(table: string, mustBeListed: boolean): readonly string[];
+  };
 }
 
 interface Spelling {
@@ -64,6 +71,11 @@ export class Compilation {
 
   get maxParams(): number {
     return this.#spelling.maxParams;
+  }
+
+  /** Never in DDL, which is stored, and run by other connections. */
+  get hasDeadline(): boolean {
+    return this.target.deadline !== undefined && !this.isInline;
   }
 
   /** Gives the SQL that stands for a value. */
@@ -116,6 +128,10 @@ export class Compilation {
 
   /** Conditions that must all hold, for a clause in which NULL counts as false. */
   conditions(exprs: readonly Expr[]): string {
+    // SQLite would put the constant of `x = 1` in place of the x in a deadline's check, and so lift
+    // the check out of its loop. The collation hides the equation from that step, but not from indexes.
+    if (this.hasDeadline && exprs.length > 0)
+      return exprs.map((expr) => `(${renderCondition(this, expr)}) COLLATE BINARY`).join(" AND ");
     return exprs.length === 0
       ? "1 = 1"
       : exprs.map((expr) => renderCondition(this, expr)).join(" AND ");

@@ -37,8 +37,6 @@ export class ClientSocket
   extends Emitter<ServiceSocketEvents>
   implements ServiceSocket, Subscriber, Receiver
 {
-  /** The last login, even if it has expired. */
-  login: AuthTokenPayload<unknown> | undefined;
   readonly sender: SocketSender;
 
   readonly #connectedAt = Date.now();
@@ -47,6 +45,7 @@ export class ClientSocket
   readonly #reader: FrameReader;
   readonly #requests: RequestHandler;
   readonly #inbox: Inbox<Request>;
+  #login: AuthTokenPayload<unknown> | undefined;
   #isReleased = false;
 
   constructor(
@@ -59,7 +58,7 @@ export class ClientSocket
     private readonly requestLogin: AuthTokenPayload<unknown> | undefined,
   ) {
     super();
-    this.login = requestLogin;
+    this.#login = requestLogin;
     const { runtime, codec, tickEnd } = host;
     this.#host = host;
     this.#ws = ws;
@@ -84,6 +83,17 @@ export class ClientSocket
 
   get connectedAtDateTime(): DateTime {
     return new DateTime(this.#connectedAt);
+  }
+
+  /** The last login, even if it has expired. */
+  get login(): AuthTokenPayload<unknown> | undefined {
+    return this.#login;
+  }
+
+  set login(payload: AuthTokenPayload<unknown> | undefined) {
+    if (payload === this.#login) return;
+    this.#login = payload;
+    this.emit("login", payload);
   }
 
   get authTokenPayload(): AuthTokenPayload<unknown> | undefined {

@@ -2,6 +2,7 @@ import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
 import { renderOrdering } from "../expressions/render-expression.js";
 import { cteSource } from "./ctes.js";
+import { deadlineChecks } from "./deadline.js";
 import { lockClause, lockHint } from "./locking.js";
 import { isPerRow } from "./per-row-joins.js";
 import { isLimited, rangeOf } from "./query-shape.js";
@@ -59,7 +60,10 @@ function renderGroups(c: Compilation, query: Query): string {
 /** Writes a query that needs no more rewriting for its dialect. */
 export function renderClauses(c: Compilation, query: Query, isStatement: boolean): string {
   const isMssql = c.dialect === "mssql";
-  const range = isLimited(query) ? rangeOf(c, query) : undefined;
+  let range = isLimited(query) ? rangeOf(c, query) : undefined;
+  const cap = isStatement ? c.target.rowCap : undefined;
+  if (cap !== undefined)
+    range = { skip: range?.skip ?? 0, take: Math.min(range?.take ?? cap, cap) };
   // FETCH refuses a count of 0.
   const usesTop = isMssql && range && (range.skip === 0 || range.take === 0);
 
@@ -69,6 +73,8 @@ export function renderClauses(c: Compilation, query: Query, isStatement: boolean
   else if (c.dialect === "mysql") sql += " FROM DUAL";
   for (const join of query.joins ?? []) sql += renderJoin(c, join);
   if (query.where?.length) sql += ` WHERE ${c.conditions(query.where)}`;
+  if (c.hasDeadline)
+    sql += ` ${query.where?.length ? "AND" : "WHERE"} ${deadlineChecks(c, query).join(" AND ")}`;
   if (query.groupBy?.length) sql += ` GROUP BY ${renderGroups(c, query)}`;
   if (query.having?.length) sql += ` HAVING ${c.conditions(query.having)}`;
 

@@ -2,6 +2,7 @@ import { quote } from "../../../common/errors.js";
 import type { Expr } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
+import { noteCte } from "./deadline.js";
 import { contains, isCorrelated, mapValues, type Query } from "./query-tree.js";
 import { alignMembers, renderMember } from "./set-operations.js";
 import { freshName, stateOf } from "./statement-state.js";
@@ -106,7 +107,9 @@ export function renderWithCtes(c: Compilation, query: Query, renderBody: () => s
         if (!isHoisting || sql.length > MAX_INLINED_LENGTH) c.refuse("this CTE inside a subquery");
         scope.set(named.name, `(${sql})`);
       } else {
-        scope.set(named.name, nameFor(named.name));
+        const name = nameFor(named.name);
+        noteCte(c, name, named.query);
+        scope.set(named.name, name);
         clauses.push(`${scope.get(named.name)} AS (${sql})`);
       }
     }
@@ -117,6 +120,7 @@ export function renderWithCtes(c: Compilation, query: Query, renderBody: () => s
         );
       }
       const name = nameFor(query.with.name);
+      noteCte(c, name, query.with.base);
       scope.set(query.with.name, name);
       state.isRecursive = true;
       const sql = renderRecursion(c, query.with);

@@ -7,6 +7,8 @@ export interface StatementState {
   isRecursive?: boolean;
   /** For each CTE in scope, the SQL that reads it. */
   ctes?: ReadonlyMap<string, string>;
+  /** Under a deadline, a column of each CTE, by the SQL that reads it. */
+  cteColumns?: Map<string, readonly string[]>;
   /** On SQL Server, the CTEs to put before the statement, if its writer has made room for them. */
   hoisted?: string[];
 }

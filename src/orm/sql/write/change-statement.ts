@@ -1,6 +1,7 @@
 import type { Expr } from "../../defs/expr-def.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Statement } from "../plan.js";
+import { inTime } from "../select/deadline.js";
 import { type Assignment, renderAssignments } from "./assignments.js";
 import { type Change, isLimited, joinAliases, selectChanged } from "./change.js";
 import { finishWrite, outputClause } from "./output.js";
@@ -80,7 +81,8 @@ export function directChange(target: Target, def: Change): Statement {
     );
   }
   const table = `${c.objectName(def.table)} AS ${c.alias(def.as)}`;
-  const where = renderWhere(c, def.where);
+  let where = renderWhere(c, def.where);
+  if (c.hasDeadline) where += ` ${where ? "AND" : "WHERE"} ${inTime(c, def.table, def.as)}`;
   if (c.dialect === "mssql") return mssqlChange(c, def, assignments, table + where);
   const head = assignments
     ? `UPDATE ${table} SET ${renderAssignments(c, assignments)}`
