@@ -35,7 +35,6 @@ export {
   type ColumnBuilderRecord,
   type ColumnFactory,
   createColumnFactory,
-  dataTypeStrToColumnPrimitiveStr,
 } from "../orm/schema/column.js";
 export type {
   DataRecord,
@@ -66,6 +65,7 @@ export {
   type ColumnPrimitiveStr,
   type DataType,
   type Dialect,
+  dataTypeStrToColumnPrimitiveStr,
   dialects,
   type Json,
   type JsonValue,

@@ -54,9 +54,12 @@ async function runExample(source: string) {
   const threadsUnderTsx = await node(TSX, "threads.ts");
   const withoutTsx = await node("--input-type=commonjs", "-e", START_WORKER).catch(String);
   const flags = ["--strict", "--module", "nodenext", "--target", "es2022", "--types", "node"];
-  await run(app, process.execPath, TSC, ...flags, "app.ts", "threads.ts");
+  await run(app, process.execPath, TSC, ...flags, "app.ts", "threads.ts", "orm.ts");
   const [output, threads] = await Promise.all([node("app.js"), node("threads.js")]);
-  return { ...output, threads, threadsUnderTsx, withoutTsx };
+  const withoutDriver = await node("orm.js");
+  await run(app, "npm", "install", "@photostructure/sqlite@1");
+  const rows = await node("orm.js");
+  return { ...output, threads, threadsUnderTsx, withoutTsx, withoutDriver, rows };
 }
 
 const START_WORKER = `import("trunkline/worker").then(({ Worker }) =>
@@ -71,6 +74,8 @@ const EXAMPLE_OUTPUT = {
   threads: THREADS_OUTPUT,
   threadsUnderTsx: THREADS_OUTPUT,
   withoutTsx: expect.stringContaining("npm install --save-dev tsx"),
+  withoutDriver: expect.stringContaining("npm install @photostructure/sqlite@1"),
+  rows: [{ id: 2, text: "b" }],
 };
 
 /** Runs `npm start` until the test ends, and gives what it printed, up to its curl line. */
@@ -100,6 +105,8 @@ test("npm start in a fresh copy serves curl and the typed client", SLOW, async (
 
   const answer = await run(copy, "sh", "-c", `no_proxy=127.0.0.1 ${curlLine}`);
   expect(JSON.parse(answer)).toMatchObject({ greeting: "Hello, world!" });
+
+  expect(await run(copy, "curl", "--noproxy", "127.0.0.1", url!)).toContain("Trunkline is running");
 
   const client = await connectClient({ url });
   const demo = client.getService<Demo>("Demo");

@@ -83,3 +83,22 @@ export interface ResultMeta {
   /** Aliases that were selected only as keys, and are left out of the records. */
   hidden?: string[];
 }
+
+/** The kind that each type of column is read as by default. */
+export const dataTypeStrToColumnPrimitiveStr = {
+  int: "number",
+  bigint: "number",
+  float: "number",
+  double: "number",
+  decimal: "number",
+  varchar: "string",
+  char: "string",
+  text: "string",
+  binary: "Bytes",
+  boolean: "boolean",
+  datetime: "DateTime",
+  date: "DateOnly",
+  time: "Time",
+  uuid: "Uuid",
+  json: "Json",
+} as const satisfies Record<DataType["type"], ColumnPrimitiveStr>;

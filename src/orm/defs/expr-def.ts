@@ -111,3 +111,16 @@ export type Expr =
   | { type: "rowNum" }
   | { type: "subquery"; queryDef: SelectQueryDef }
   | { type: "window"; fn: WindowFunction; spec: WindowSpec };
+
+/** The tags of `AggregateExpr`. */
+export const AGGREGATES: ReadonlySet<string> = new Set<AggregateExpr["type"]>([
+  "count",
+  "sum",
+  "avg",
+  "min",
+  "max",
+  "stddev",
+  "stddevPop",
+  "variance",
+  "variancePop",
+]);

@@ -1,3 +1,4 @@
+import { dataTypeStrToColumnPrimitiveStr } from "../defs/column-types.js";
 import type {
   ColumnPrimitiveStr,
   DataType,
@@ -10,24 +11,6 @@ import { oneColumnQuery } from "./conditions.js";
 import { type ExprInput, ExprUnit } from "./expr-unit.js";
 import type { AnyInput, NullOf, Subquery } from "./inputs.js";
 import { isNotNull, kindOfInputs, toExpr } from "./to-expr.js";
-
-const KIND_OF_TYPE = {
-  int: "number",
-  bigint: "number",
-  float: "number",
-  double: "number",
-  decimal: "number",
-  varchar: "string",
-  char: "string",
-  text: "string",
-  binary: "Bytes",
-  boolean: "boolean",
-  datetime: "DateTime",
-  date: "DateOnly",
-  time: "Time",
-  uuid: "Uuid",
-  json: "Json",
-} as const satisfies Record<DataType["type"], ColumnPrimitiveStr>;
 
 /** A cast that says what it starts from, since databases differ in how they spell some kinds as text. */
 export type CastExpr = Extract<Expr, { type: "cast" }>;
@@ -93,9 +76,9 @@ export const values = {
   cast<S extends AnyInput, T extends DataType>(
     source: S,
     targetType: T,
-  ): ExprUnit<ValueOfKind[(typeof KIND_OF_TYPE)[T["type"]]] | NullOf<S>> {
+  ): ExprUnit<ValueOfKind[(typeof dataTypeStrToColumnPrimitiveStr)[T["type"]]] | NullOf<S>> {
     const def: CastExpr = { type: "cast", source: toExpr(source), targetType };
     if (source instanceof ExprUnit) def.sourceKind = kindOfInputs([source]);
-    return new ExprUnit(KIND_OF_TYPE[targetType.type], def);
+    return new ExprUnit(dataTypeStrToColumnPrimitiveStr[targetType.type], def);
   },
 };

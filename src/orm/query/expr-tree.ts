@@ -1,16 +1,4 @@
-import type { Expr } from "../defs/expr-def.js";
-
-const AGGREGATES = new Set([
-  "count",
-  "sum",
-  "avg",
-  "min",
-  "max",
-  "stddev",
-  "stddevPop",
-  "variance",
-  "variancePop",
-]);
+import { AGGREGATES, type Expr } from "../defs/expr-def.js";
 
 /** Calls `visit` for each expression within a definition, and goes into it unless that gives `false`. */
 export function visitExprs(node: unknown, visit: (expr: Expr) => boolean | void): void {

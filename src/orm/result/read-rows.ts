@@ -76,7 +76,7 @@ function addChildren(shape: Shape, { record, children }: Node, cells: Cells): vo
   for (let at = 0; at < shape.children.length; at++) {
     const child = shape.children[at]!;
     if (!isPresent(child, cells)) continue;
-    const siblings = (children[at] ??= new Map());
+    const siblings = (children[at] ??= new Map<unknown, Node>());
     const identity = child.kind === "group" ? undefined : identityOf(child, cells);
     let node = siblings.get(identity);
     if (!node) {

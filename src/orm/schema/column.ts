@@ -1,3 +1,4 @@
+import { dataTypeStrToColumnPrimitiveStr } from "../defs/column-types.js";
 import type { DateOnly } from "../../common/date-only.js";
 import type { DateTime } from "../../common/date-time.js";
 import { quote } from "../../common/errors.js";
@@ -87,25 +88,6 @@ export interface ColumnFactory {
   /** `T` is taken on trust: nothing checks the stored value against it. */
   json<T = JsonValue>(): ColumnBuilder<Json<T>>;
 }
-
-/** The kind that each type of column is read as by default. */
-export const dataTypeStrToColumnPrimitiveStr = {
-  int: "number",
-  bigint: "number",
-  float: "number",
-  double: "number",
-  decimal: "number",
-  varchar: "string",
-  char: "string",
-  text: "string",
-  binary: "Bytes",
-  boolean: "boolean",
-  datetime: "DateTime",
-  date: "DateOnly",
-  time: "Time",
-  uuid: "Uuid",
-  json: "Json",
-} as const satisfies Record<DataType["type"], ColumnPrimitiveStr>;
 
 function column<T>(
   dataType: DataType,

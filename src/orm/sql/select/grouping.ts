@@ -1,4 +1,4 @@
-import type { Expr } from "../../defs/expr-def.js";
+import { AGGREGATES, type Expr } from "../../defs/expr-def.js";
 import type { Compilation } from "../compilation.js";
 import { deriveRows, Exports } from "./derived-rows.js";
 import { isConstant, isOpaque } from "./query-shape.js";
@@ -12,18 +12,6 @@ import {
   type Query,
   replaceOuterColumns,
 } from "./query-tree.js";
-
-const AGGREGATES = new Set<Expr["type"]>([
-  "count",
-  "sum",
-  "avg",
-  "min",
-  "max",
-  "stddev",
-  "stddevPop",
-  "variance",
-  "variancePop",
-]);
 
 const NULL: Expr = { type: "raw", sql: "NULL", params: [] };
 
