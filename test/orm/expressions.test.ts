@@ -1,5 +1,4 @@
 import { DateTime } from "trunkline/common";
-import { createOrm } from "trunkline/db";
 import {
   createQueryBuilder,
   defineDbContext,
@@ -8,7 +7,7 @@ import {
   inferColumnPrimitiveStr,
 } from "trunkline/orm";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { onEachDatabase } from "../support/databases.js";
+import { onEachRoute } from "../support/orm-routes.js";
 import { CONDITIONS } from "./expression-conditions.js";
 import { FUNCTIONS } from "./expression-functions.js";
 import { ONE, one } from "./expression-row.js";
@@ -33,7 +32,7 @@ const select = (table: string, value: any, more = {}): any => ({
   ...more,
 });
 
-onEachDatabase((database) => {
+onEachRoute((database) => {
   let orm;
   const run = (defs, metas?) => orm.connectWithoutTransaction((db) => db.executeDefs(defs, metas));
   async function valuesOf(table: string, value: any, more = {}) {
@@ -46,7 +45,7 @@ onEachDatabase((database) => {
   const byId = (value: any) => valuesOf("Score", value, { orderBy: [[id.expr]] });
 
   beforeAll(async () => {
-    orm = createOrm(defineDbContext({}), database.config);
+    orm = await database.openOrm(defineDbContext({}));
     const columns = Object.entries(ONE).map(([name, [, dataType]]) => ({
       name,
       dataType,
@@ -197,7 +196,11 @@ onEachDatabase((database) => {
     expect(Math.abs(now.tick - Date.now())).toBeLessThan(10 * 60_000);
   });
 
-  test("a placeholder that may be NULL matches NULL", async () => {
+  test("a placeholder that may be NULL matches NULL", async (context) => {
+    database.skipIfRemote(
+      context,
+      "A client fills placeholders in itself, and has no executePrepared.",
+    );
     const where = [e.eq(points, e.placeholder("points", "number", { nullable: true })).expr];
     const def = select("Score", e.add(id, e.placeholder("more", "number")), { where });
     const find = (values) =>

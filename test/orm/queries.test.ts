@@ -1,4 +1,3 @@
-import { createOrm } from "trunkline/db";
 import {
   createDbContext,
   defineDbContext,
@@ -9,7 +8,7 @@ import {
   View,
 } from "trunkline/orm";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { onEachDatabase } from "../support/databases.js";
+import { onEachRoute } from "../support/orm-routes.js";
 
 const Customer = Table("Customer")
   .columns((c) => ({
@@ -47,12 +46,12 @@ const sorted = (list) => list?.toSorted();
 const totalsOf = (customer) => sorted(customer.purchases?.map((p) => p.total));
 const purchasesOf = (q, c) => q.from(Purchase).where((p) => [expr.eq(p.customerId, c.id)]);
 
-onEachDatabase((database) => {
+onEachRoute((database) => {
   let orm;
-  const it = (name, work) => test(name, () => orm.connect(work));
+  const it = (name, work) => test(name, (context) => orm.connect((db) => work(db, context)));
 
   beforeAll(async () => {
-    orm = createOrm(Shop, database.config);
+    orm = await database.openOrm(Shop);
     await orm.connectWithoutTransaction(async (db) => {
       await db.initialize();
       await db.customer().bulkInsert([
@@ -144,7 +143,8 @@ onEachDatabase((database) => {
       expect(await idsOf(referrers.orderBy(id))).toEqual([1, 2]);
     });
 
-    it("toSql shows values as parameters", async (db) => {
+    it("toSql shows values as parameters", async (db, context) => {
+      database.skipIfRemote(context, "A client does not write SQL, and refuses toSql.");
       const { sql, params } = db
         .customer()
         .where((c) => [expr.eq(c.name, "o'neil")])
@@ -511,7 +511,7 @@ onEachDatabase((database) => {
         13,
         14,
       ]);
-      expect(query.toSql().params).toEqual([20, 30]);
+      if (!database.isRemote) expect(query.toSql().params).toEqual([20, 30]);
       expect(await Queryable.union(big(), bigger()).count()).toBe(5);
       const buyers = db.customer().where((c) => [
         expr.inQuery(

@@ -1,7 +1,6 @@
-import { createOrm } from "trunkline/db";
 import { createQueryBuilder, defineDbContext } from "trunkline/orm";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { onEachDatabase } from "../support/databases.js";
+import { onEachRoute } from "../support/orm-routes.js";
 import { asc, call, concat, desc, eq, from, fromCte, op, operand } from "../support/select-defs.js";
 import { SETUP } from "../support/select-tables.js";
 
@@ -116,7 +115,7 @@ const NESTED: [string, any, string][] = [
   ["a join's top counts its own parents", nested(posts({ select: { id: "u.p:id", "t.id": "u.p.t:id" }, joins: [tags()], top: 3, ...byId("u.p") }), { top: 1 }), "1:10,11,12"],
 ];
 
-onEachDatabase((database) => {
+onEachRoute((database) => {
   let orm;
   const run = (def, meta?) =>
     orm.connectWithoutTransaction(async (db) => {
@@ -127,7 +126,7 @@ onEachDatabase((database) => {
   const text = (rows) => rows.map((row) => Object.values(row).map(cell).join()).join(" ");
 
   beforeAll(async () => {
-    orm = createOrm(defineDbContext({}), database.config);
+    orm = await database.openOrm(defineDbContext({}));
     await orm.connectWithoutTransaction((db) => db.executeDefs(SETUP));
   });
   afterAll(() => orm?.close());

@@ -1,8 +1,8 @@
 import { DateOnly, DateTime, Time, Uuid } from "trunkline/common";
-import { createOrm } from "trunkline/db";
 import { createQueryBuilder, defineDbContext, expr, Table } from "trunkline/orm";
 import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
 import { onEachDatabase } from "../support/databases.js";
+import { onEachRoute, routed } from "../support/orm-routes.js";
 
 // MariaDB can run the steps that are planned for MySQL 8, which has no RETURNING, but not its joins.
 const planning = vi.hoisted(() => ({ isForMysql8: false }));
@@ -70,7 +70,7 @@ const asDeployed = (def) => ({ ...def, pkColNames: undefined, aiColName: undefin
 function suite(database) {
   let orm;
   const on = (work) => orm.connectWithoutTransaction(work);
-  const it = (name, work) => test(name, () => on(work), 60_000);
+  const it = (name, work) => test(name, (context) => on((db) => work(db, context)), 60_000);
   const list = async (query, ...names) =>
     (await query.orderBy((row) => row.id).execute()).map((row) =>
       names.length === 1 ? row[names[0]] : names.map((name) => row[name]),
@@ -110,7 +110,7 @@ function suite(database) {
   }
 
   beforeAll(async () => {
-    orm = createOrm(Shop, database.config);
+    orm = await database.openOrm(Shop);
     await on((db) => db.initialize({ force: true }));
   });
   afterAll(() => orm.close());
@@ -600,7 +600,11 @@ function suite(database) {
       expect(await db.item().count()).toBe(3);
     });
 
-    it("fills in placeholders, as update and delete do", async (db) => {
+    it("fills in placeholders, as update and delete do", async (db, context) => {
+      database.skipIfRemote(
+        context,
+        "A client fills placeholders in itself, and has no executePrepared.",
+      );
       const code = { type: "placeholder", name: "code", kind: "string" };
       const a = { type: "placeholder", name: "a", kind: "number" };
       const table = { name: "Item" };
@@ -623,12 +627,12 @@ function suite(database) {
   });
 }
 
-onEachDatabase(suite);
+onEachRoute(suite);
 
 describe("with the plans for MySQL 8", () => {
   beforeAll(() => void (planning.isForMysql8 = true));
   afterAll(() => void (planning.isForMysql8 = false));
-  onEachDatabase(suite, ["MariaDB"]);
+  onEachDatabase((database) => suite(routed(database)), ["MariaDB"]);
 });
 
 describe("at build time", () => {
