@@ -10,8 +10,6 @@ export type Row = Record<string, unknown>;
 /** Runs definitions on one connection, near or far. Where an optional member is missing, the context does without. */
 export interface DbContextExecutor {
   readonly dialect?: Dialect;
-  /** For an executor that has to ask: sets `dialect`, and gives where tables are by default. */
-  describe?(): Promise<{ database?: string; schema?: string }>;
   connect(): Promise<void>;
   /** Gives the connection up, and rolls back a transaction that is still open. */
   close(): Promise<void>;

@@ -1,7 +1,7 @@
-import type { DbContextOptions } from "../../orm/context/base-context.js";
+import type { DbContextOptions, DistantExecutor } from "../../orm/context/base-context.js";
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../../orm/defs/column-types.js";
 import type { QueryDef, QueryDefObjectName } from "../../orm/defs/query-def.js";
-import type { DbContextExecutor, IsolationLevel, Row } from "../../orm/executor.js";
+import type { IsolationLevel, Row } from "../../orm/executor.js";
 import { isConnectionLoss } from "../call.js";
 import type { ServiceClientState } from "../connector.js";
 import type { ServiceClient } from "../service-client.js";
@@ -20,7 +20,7 @@ const ignore = (): void => {};
  * Runs one `connect` callback's statements through an Orm service, one at a time and in the order
  * made. It takes a connection only once something other than a plain read needs one.
  */
-export class RemoteExecutor implements DbContextExecutor {
+export class RemoteExecutor implements DistantExecutor {
   /** Unknown until `describe` has run. */
   dialect: Dialect | undefined;
 

@@ -18,6 +18,12 @@ export interface DbContextOptions {
   schema?: string;
 }
 
+/** An executor that may have to ask a server about its database. */
+export interface DistantExecutor extends DbContextExecutor {
+  /** Sets `dialect`, and gives where tables are by default. */
+  describe?(): Promise<DbContextOptions>;
+}
+
 function refusedInTransaction(what: string): DbError {
   return new DbTransactionError(
     DbErrorCode.TRANSACTION_ALREADY_STARTED,
@@ -81,7 +87,7 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
 
   /** Creates the schema in a new database, and runs the migrations that an older one lacks. */
   async initialize({ dbs, force = false }: InitializeOptions = {}): Promise<void> {
-    const executor = this.getExecutor(true);
+    const executor: DistantExecutor = this.getExecutor(true);
     if (this.#session.isInTransaction) throw refusedInTransaction("initialize()");
     if (executor.describe) {
       const { database, schema } = await executor.describe();
