@@ -137,7 +137,7 @@ function copierOf(fields: AnyFields) {
 }
 
 export function object<T>(fields: NoInfer<Fields<T>>): Check<T> {
-  const copy = copierOf(fields as AnyFields);
+  const copy = copierOf(fields);
   return (value, walk) => {
     walk.countNode();
     return copy(plain(value, walk), walk) as T;
