@@ -1,7 +1,7 @@
 import { quote } from "../../common/errors.js";
 import type { DataType } from "../defs/column-types.js";
 import { invalidQuery } from "../errors.js";
-import { dataTypeStrToColumnPrimitiveStr } from "./column.js";
+import { dataTypeStrToColumnPrimitiveStr } from "../defs/column-types.js";
 import { ForeignKeyBuilder, type KeyMeta, type TargetMeta } from "./relations.js";
 import type { AnyTable } from "./table.js";
 import type { AnyView } from "./view.js";
