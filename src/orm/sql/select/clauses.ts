@@ -2,7 +2,7 @@ import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
 import { renderOrdering } from "../expressions/render-expression.js";
 import { cteSource } from "./ctes.js";
-import { deadlineChecks } from "./deadline.js";
+import { deadlineChecks, joinChecks } from "./deadline.js";
 import { lockClause, lockHint } from "./locking.js";
 import { isPerRow } from "./per-row-joins.js";
 import { isLimited, rangeOf } from "./query-shape.js";
@@ -71,7 +71,8 @@ export function renderClauses(c: Compilation, query: Query, isStatement: boolean
   if (query.from !== undefined || query.joins?.length)
     sql += ` FROM ${renderSource(c, query)}${lockHint(c, query)}`;
   else if (c.dialect === "mysql") sql += " FROM DUAL";
-  for (const join of query.joins ?? []) sql += renderJoin(c, join);
+  for (const join of query.joins ?? [])
+    sql += renderJoin(c, join) + (c.hasDeadline ? joinChecks(c, query, join) : "");
   if (query.where?.length) sql += ` WHERE ${c.conditions(query.where)}`;
   if (c.hasDeadline)
     sql += ` ${query.where?.length ? "AND" : "WHERE"} ${deadlineChecks(c, query).join(" AND ")}`;

@@ -1,5 +1,5 @@
 import type { Compilation } from "../compilation.js";
-import { keysOf } from "./query-shape.js";
+import { addsRows, keysOf } from "./query-shape.js";
 import { isQuery, type Query } from "./query-tree.js";
 import { stateOf } from "./statement-state.js";
 
@@ -65,4 +65,12 @@ export function inTime(c: Compilation, from: Query["from"], as: string): string 
 export function deadlineChecks(c: Compilation, query: Query): string[] {
   if (query.from === undefined && !query.joins?.length) return [`${IN_TIME_FUNCTION}()`];
   return [query, ...(query.joins ?? [])].map(({ from, as }) => inTime(c, from, as));
+}
+
+/** More for a join's ON. Left of a right or full join, SQLite puts off the WHERE until that join. */
+export function joinChecks(c: Compilation, query: Query, join: Query): string {
+  const joins = query.joins!;
+  if (!joins.some(addsRows)) return "";
+  const sources = join === joins[0] ? [query, join] : [join];
+  return sources.map(({ from, as }) => ` AND ${inTime(c, from, as)}`).join("");
 }
