@@ -41,6 +41,9 @@ const SPELLINGS: Record<Dialect, Spelling> = {
   sqlite: { title: "SQLite", quotes: ["`", "`"], maxParams: 32_766 },
 };
 
+/** Emulations repeat their operands, so a small definition can stand for a vast statement. */
+const MAX_WRITTEN = 128 * 1024 * 1024;
+
 /** No name or literal can hold it, so it can mark parameters until the statement is whole. */
 const MARK = "\0";
 
@@ -58,6 +61,7 @@ export class Compilation {
 
   readonly #spelling: Spelling;
   readonly #values: (DefValue | Placeholder)[] = [];
+  #written = 0;
   #longAliases: Map<string, string> | undefined;
 
   /** With `isInline`, values are written as literals, for DDL, which cannot bind any. */
@@ -123,7 +127,7 @@ export class Compilation {
 
   /** An expression as a value, safe to use as an operand. */
   value(expr: Expr): string {
-    return this.rewrite?.(expr) ?? renderValue(this, expr);
+    return this.#counted(this.rewrite?.(expr) ?? renderValue(this, expr));
   }
 
   /** Conditions that must all hold, for a clause in which NULL counts as false. */
@@ -134,12 +138,12 @@ export class Compilation {
       return exprs.map((expr) => `(${renderCondition(this, expr)}) COLLATE BINARY`).join(" AND ");
     return exprs.length === 0
       ? "1 = 1"
-      : exprs.map((expr) => renderCondition(this, expr)).join(" AND ");
+      : exprs.map((expr) => this.#counted(renderCondition(this, expr))).join(" AND ");
   }
 
   /** A query, without parentheses, that is valid as a subquery. */
   select(def: SelectQueryDef): string {
-    return renderSelect(this, def);
+    return this.#counted(renderSelect(this, def));
   }
 
   refuse(feature: string): never {
@@ -165,5 +169,13 @@ export class Compilation {
     if (params.length > this.maxParams)
       this.refuse(`a statement with more than ${this.maxParams} parameters`);
     return { sql, params, columns };
+  }
+
+  /** A fragment counts again in each one that holds it, as it is copied again. */
+  #counted(sql: string): string {
+    if ((this.#written += sql.length) <= MAX_WRITTEN) return sql;
+    throw invalidQuery(
+      `The query is too complex: writing its SQL takes more than ${MAX_WRITTEN} characters.`,
+    );
   }
 }
