@@ -59,7 +59,8 @@ export async function readSource(
   }
   const entry = isOverridden && given === undefined ? {} : await readEntry(ctx, configName);
   try {
-    const settings = withLimits(readSettings({ ...entry, ...override } as DbConnConfig), options);
+    const config: unknown = { ...entry, ...override };
+    const settings = withLimits(readSettings(config as DbConnConfig), options);
     const origin = isOverridden ? undefined : JSON.stringify([ctx.clientName, configName]);
     return { configName, origin, settings };
   } catch (error) {

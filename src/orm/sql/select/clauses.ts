@@ -60,10 +60,10 @@ function renderGroups(c: Compilation, query: Query): string {
 /** Writes a query that needs no more rewriting for its dialect. */
 export function renderClauses(c: Compilation, query: Query, isStatement: boolean): string {
   const isMssql = c.dialect === "mssql";
-  let range = isLimited(query) ? rangeOf(c, query) : undefined;
+  const own = isLimited(query) ? rangeOf(c, query) : undefined;
   const cap = isStatement ? c.target.rowCap : undefined;
-  if (cap !== undefined)
-    range = { skip: range?.skip ?? 0, take: Math.min(range?.take ?? cap, cap) };
+  const range =
+    cap === undefined ? own : { skip: own?.skip ?? 0, take: Math.min(own?.take ?? cap, cap) };
   // FETCH refuses a count of 0.
   const usesTop = isMssql && range && (range.skip === 0 || range.take === 0);
 
