@@ -1,9 +1,9 @@
 import { quote } from "../common/errors.js";
 import type { ColumnMeta, DefValue } from "../orm/defs/column-types.js";
 import type { InsertQueryDef, QueryDefObjectName } from "../orm/defs/query-def.js";
-import { DbErrorCode } from "../orm/errors.js";
+import { dbError, DbErrorCode } from "../orm/errors.js";
 import { planQuery } from "../orm/sql/query-builder.js";
-import { type BulkRows, dbError } from "./driver.js";
+import { type BulkRows } from "./driver.js";
 import type { Session } from "./session.js";
 import { refuseRoundedDecimals } from "./sqlite-decimals.js";
 import { checkValue } from "./values.js";

@@ -1,6 +1,6 @@
 import type { ColumnMeta, DefValue } from "../orm/defs/column-types.js";
 import type { QueryDefObjectName } from "../orm/defs/query-def.js";
-import { DbError, DbErrorCode, DbTransactionError } from "../orm/errors.js";
+import { DbError, DbErrorCode } from "../orm/errors.js";
 import type { IsolationLevel } from "../orm/executor.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../orm/sql/plan.js";
@@ -65,26 +65,4 @@ export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise
     const advice = `This database needs a driver that is not installed. Run: npm install ${name}`;
     throw new DbError(DbErrorCode.CONNECTION_FAILED, advice, error);
   }
-}
-
-const TRANSACTION_CODES = new Set([
-  DbErrorCode.NO_ACTIVE_TRANSACTION,
-  DbErrorCode.TRANSACTION_ALREADY_STARTED,
-  DbErrorCode.TRANSACTION_ABORTED,
-  DbErrorCode.DEADLOCK,
-  DbErrorCode.LOCK_TIMEOUT,
-  DbErrorCode.SERIALIZATION_FAILURE,
-]);
-
-/** Makes an error of the class that its code belongs to, with a stack deep enough to reach the app's line. */
-export function dbError(code: DbErrorCode, message: string, originalError?: unknown): DbError {
-  const { stackTraceLimit } = Error;
-  Reflect.set(Error, "stackTraceLimit", stackTraceLimit + 15);
-  const error = new (TRANSACTION_CODES.has(code) ? DbTransactionError : DbError)(
-    code,
-    message,
-    originalError,
-  );
-  Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
-  return error;
 }

@@ -1,13 +1,12 @@
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../orm/defs/column-types.js";
 import type { QueryDef, QueryDefObjectName, SelectQueryDef } from "../orm/defs/query-def.js";
-import { DbErrorCode } from "../orm/errors.js";
+import { dbError, DbErrorCode } from "../orm/errors.js";
 import type { DbContextExecutor, IsolationLevel, Row } from "../orm/executor.js";
 import { readRows } from "../orm/result/read-rows.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { Plan, QueryBuildResult, ResultSet, StatementResult } from "../orm/sql/plan.js";
 import { buildQuery, planQuery } from "../orm/sql/query-builder.js";
 import { bulkInsert } from "./bulk-insert.js";
-import { dbError } from "./driver.js";
 import type { Pool } from "./pool.js";
 import { limitOutput, tooManyRows } from "./row-limit.js";
 import { Session } from "./session.js";

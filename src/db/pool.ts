@@ -1,6 +1,6 @@
-import { DbError, DbErrorCode } from "../orm/errors.js";
+import { dbError, DbError, DbErrorCode } from "../orm/errors.js";
 import type { DbSettings } from "./config.js";
-import { type Connection, dbError, type Driver } from "./driver.js";
+import { type Connection, type Driver } from "./driver.js";
 import { WaitQueue } from "./wait-queue.js";
 
 async function loadDriver(settings: DbSettings): Promise<Driver> {

@@ -1,11 +1,11 @@
 import { ServiceError } from "../common/errors.js";
 import type { DefValue } from "../orm/defs/column-types.js";
-import { DbErrorCode } from "../orm/errors.js";
+import { dbError, DbErrorCode } from "../orm/errors.js";
 import type { IsolationLevel } from "../orm/executor.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { Plan, ResultSet, Statement, StatementResult, Steps } from "../orm/sql/plan.js";
 import { planQuery } from "../orm/sql/query-builder.js";
-import { type Connection, dbError } from "./driver.js";
+import { type Connection } from "./driver.js";
 import type { Pool } from "./pool.js";
 import { ISOLATION_LEVELS } from "./settings.js";
 import { bindParams } from "./values.js";

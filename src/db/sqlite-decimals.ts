@@ -2,8 +2,7 @@ import { quote } from "../common/errors.js";
 import type { DefValue } from "../orm/defs/column-types.js";
 import type { Expr } from "../orm/defs/expr-def.js";
 import type { QueryDef } from "../orm/defs/query-def.js";
-import { DbErrorCode } from "../orm/errors.js";
-import { dbError } from "./driver.js";
+import { dbError, DbErrorCode } from "../orm/errors.js";
 import type { Session } from "./session.js";
 
 const NUMERAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;

@@ -5,9 +5,8 @@ import { Time } from "../common/time.js";
 import { Uuid } from "../common/uuid.js";
 import type { DefValue } from "../orm/defs/column-types.js";
 import type { Placeholder } from "../orm/defs/expr-def.js";
-import { DbErrorCode } from "../orm/errors.js";
+import { dbError, DbErrorCode } from "../orm/errors.js";
 import { dateTimeToText } from "../orm/result/date-text.js";
-import { dbError } from "./driver.js";
 
 const FIRST_TICK = Date.parse("0001-01-01T00:00:00Z");
 const LAST_TICK = Date.parse("9999-12-31T23:59:59.999Z");

@@ -52,3 +52,25 @@ export function invalidQuery(message: string): DbError {
 export function forbidden(message: string): DbError {
   return new DbError(DbErrorCode.FORBIDDEN, message);
 }
+
+const TRANSACTION_CODES = new Set([
+  DbErrorCode.NO_ACTIVE_TRANSACTION,
+  DbErrorCode.TRANSACTION_ALREADY_STARTED,
+  DbErrorCode.TRANSACTION_ABORTED,
+  DbErrorCode.DEADLOCK,
+  DbErrorCode.LOCK_TIMEOUT,
+  DbErrorCode.SERIALIZATION_FAILURE,
+]);
+
+/** Makes an error of the class that its code belongs to, with a stack deep enough to reach the app's line. */
+export function dbError(code: DbErrorCode, message: string, originalError?: unknown): DbError {
+  const { stackTraceLimit } = Error;
+  Reflect.set(Error, "stackTraceLimit", stackTraceLimit + 15);
+  const error = new (TRANSACTION_CODES.has(code) ? DbTransactionError : DbError)(
+    code,
+    message,
+    originalError,
+  );
+  Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+  return error;
+}

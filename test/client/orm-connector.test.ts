@@ -1,9 +1,9 @@
+import { dbError } from "../../src/orm/errors.js";
 import { join } from "node:path";
 import { createOrmService, ServiceError } from "trunkline";
 import { createOrmClientConnector } from "trunkline/client";
 import { DbError, DbErrorCode, defineDbContext, expr, Table } from "trunkline/orm";
 import { describe, expect, test } from "vitest";
-import { dbError } from "../../src/db/driver.js";
 import { bundle } from "../browser/bundle.js";
 import { onEachDatabase } from "../support/databases.js";
 import { startProxy } from "../support/proxy.js";

@@ -1,20 +1,10 @@
 import { ServiceError } from "../../common/errors.js";
-import { DbError, DbErrorCode, DbTransactionError } from "../../orm/errors.js";
-
-const TRANSACTION_CODES: readonly string[] = [
-  DbErrorCode.NO_ACTIVE_TRANSACTION,
-  DbErrorCode.TRANSACTION_ALREADY_STARTED,
-  DbErrorCode.TRANSACTION_ABORTED,
-  DbErrorCode.DEADLOCK,
-  DbErrorCode.LOCK_TIMEOUT,
-  DbErrorCode.SERIALIZATION_FAILURE,
-];
+import { DbError, dbError, DbErrorCode } from "../../orm/errors.js";
 
 /** The error that server code would have got, if the ORM raised it. Any other is left as it is. */
 export function asDbError(error: unknown): unknown {
   if (!(error instanceof ServiceError) || !Object.hasOwn(DbErrorCode, error.code)) return error;
-  const Class = TRANSACTION_CODES.includes(error.code) ? DbTransactionError : DbError;
-  return new Class(error.code as DbErrorCode, error.message, error);
+  return dbError(error.code as DbErrorCode, error.message, error);
 }
 
 export function socketLost(cause?: unknown): DbError {

@@ -1,8 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { DatabaseSyncInstance as Database } from "@photostructure/sqlite";
-import { DbErrorCode } from "../../orm/errors.js";
+import { dbError, DbErrorCode } from "../../orm/errors.js";
 import { IN_TIME_FUNCTION } from "../../orm/sql/select/deadline.js";
-import { dbError } from "../driver.js";
 
 /** How long statements may follow one another before other work is let in. */
 const LONGEST_RUN_MS = 10;

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type DbError, DbErrorCode } from "../../orm/errors.js";
+import { dbError, type DbError, DbErrorCode } from "../../orm/errors.js";
 import { type ConnectScope, currentScope, isInside } from "../connect-scope.js";
-import { dbError } from "../driver.js";
 import { WaitQueue } from "../wait-queue.js";
 
 /** A connect that was started inside another is probably awaited by it, but may just be work for afterwards. */

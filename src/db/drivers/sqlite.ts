@@ -7,12 +7,12 @@ import type {
   StatementSyncInstance,
 } from "@photostructure/sqlite";
 import type { DefValue } from "../../orm/defs/column-types.js";
-import { DbErrorCode } from "../../orm/errors.js";
+import { dbError, DbErrorCode } from "../../orm/errors.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import { registerSqliteFunctions } from "../../orm/sql/expressions/sqlite-functions.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
-import { type BulkRows, type Connection, dbError, type Driver, loadPeer } from "../driver.js";
+import { type BulkRows, type Connection, type Driver, loadPeer } from "../driver.js";
 import { mostKeptRows, tooManyRows } from "../row-limit.js";
 import { textOf } from "../values.js";
 import { SqliteDeadline } from "./sqlite-deadline.js";

@@ -1,7 +1,7 @@
 import { quote } from "../../common/errors.js";
 import type { DefValue, ResultMeta } from "../defs/column-types.js";
 import type { QueryDef, QueryDefObjectName } from "../defs/query-def.js";
-import { DbError, DbErrorCode, DbTransactionError, forbidden } from "../errors.js";
+import { DbError, dbError, DbErrorCode, DbTransactionError, forbidden } from "../errors.js";
 import type { DbContextExecutor, IsolationLevel, Row } from "../executor.js";
 import type { Policies } from "./policies.js";
 import { PRIVATE } from "./private-name.js";
@@ -36,13 +36,12 @@ function police(reads: ReadRewriter, def: QueryDef): Step {
 /** A database's own message may quote any value that it met, so only the code is passed on. */
 function rethrowMasked(error: unknown): never {
   if (!(error instanceof DbError)) throw error;
-  const Class = error instanceof DbTransactionError ? DbTransactionError : DbError;
   const { code, message, originalError } = error;
   const masked =
     originalError === undefined
       ? message.replaceAll(PRIVATE, "row")
       : `The database refused the query: ${code}.`;
-  throw new Class(code, masked, originalError);
+  throw dbError(code, masked, originalError);
 }
 
 /** A connection on which every definition is held to the caller's policies. */

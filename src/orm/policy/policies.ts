@@ -34,6 +34,8 @@ type Rules<TDef extends DbContextDef> = {
   >;
 };
 
+type ContextOf<TRulesFor> = TRulesFor extends (ctx: infer TContext) => unknown ? TContext : never;
+
 /** A schema, and the rules for a caller of it. Make one with `definePolicies`. */
 export interface Policies<TContext, TDef extends DbContextDef = DbContextDef> {
   readonly dbContextDef: TDef;
@@ -41,12 +43,14 @@ export interface Policies<TContext, TDef extends DbContextDef = DbContextDef> {
 }
 
 /** Defines what a caller may do, under the keys of the tables and views. All else is denied. */
-export function definePolicies<TDef extends DbContextDef, TContext>(
-  dbContextDef: TDef,
-  rulesFor: (ctx: TContext) => NoInfer<Rules<TDef> | Promise<Rules<TDef>>>,
-): Policies<TContext, TDef> {
+// The function's own type is inferred, and the context read from it: TypeScript does not infer a
+// parameter's type from a function whose result has callbacks still to be typed.
+export function definePolicies<
+  TDef extends DbContextDef,
+  TRulesFor extends (ctx: never) => Rules<TDef> | Promise<Rules<TDef>>,
+>(dbContextDef: TDef, rulesFor: TRulesFor): Policies<ContextOf<TRulesFor>, TDef> {
   if (typeof dbContextDef?.tables !== "object" || typeof rulesFor !== "function") {
     throw invalidQuery("Write definePolicies(dbContextDef, (ctx) => ({ table: { allow: […] } })).");
   }
-  return { dbContextDef, rulesFor };
+  return { dbContextDef, rulesFor: rulesFor as Policies<never>["rulesFor"] as never };
 }
