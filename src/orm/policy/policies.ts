@@ -48,9 +48,13 @@ export interface Policies<TContext, TDef extends DbContextDef = DbContextDef> {
 export function definePolicies<
   TDef extends DbContextDef,
   TRulesFor extends (ctx: never) => Rules<TDef> | Promise<Rules<TDef>>,
->(dbContextDef: TDef, rulesFor: TRulesFor): Policies<ContextOf<TRulesFor>, TDef> {
+>(dbContextDef: TDef, rulesFor: TRulesFor): Policies<ContextOf<TRulesFor>, TDef>;
+export function definePolicies(
+  dbContextDef: DbContextDef,
+  rulesFor: (ctx: never) => object,
+): Policies<never> {
   if (typeof dbContextDef?.tables !== "object" || typeof rulesFor !== "function") {
     throw invalidQuery("Write definePolicies(dbContextDef, (ctx) => ({ table: { allow: […] } })).");
   }
-  return { dbContextDef, rulesFor: rulesFor as Policies<never>["rulesFor"] as never };
+  return { dbContextDef, rulesFor };
 }
