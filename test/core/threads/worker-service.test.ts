@@ -134,6 +134,17 @@ test("a caller that goes away fires the signal, and its waiting call never runs"
   expect(existsSync(`${skipped.path}.started`)).toBe(false);
 });
 
+test("a cancelled call fires the signal in its thread, and the socket goes on", async () => {
+  const { client, heavy } = await start();
+  const [latch, controller] = [makeLatch(), new AbortController()];
+  const { signal } = controller;
+  const code = codeOf(client.send("Heavy", "untilAborted", [latch.path], { signal }));
+  await latch.reached();
+  controller.abort();
+  expect(await code).toBe("CANCELLED");
+  expect((await heavy.state()).aborts).toEqual(["CANCELLED"]);
+});
+
 test("a stream gives its items and then its error, and break ends the producer", async () => {
   const { heavy } = await start();
   const items: number[] = [];
