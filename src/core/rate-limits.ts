@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { MAX_DELAY } from "../common/calendar.js";
 import { messageOf, ServiceError } from "../common/errors.js";
 import { isRecord } from "../common/shapes.js";
 import { callerKeyOf } from "./caller-key.js";
@@ -45,8 +46,6 @@ interface Rule {
 }
 
 const DEFAULT_MAX_KEYS = 100_000;
-/** A longer delay overflows `setTimeout`, which then fires at once. */
-const MAX_WINDOW_MS = 2 ** 31 - 1;
 /** Leaves room for a prefix in the 255 characters that the library's SQL stores allow. */
 const MAX_KEY_LENGTH = 128;
 
@@ -149,7 +148,7 @@ async function makeRule(
   if (isLimiter(given)) return { option, limiter: given };
   checkOptionNames(option, given, ["windowMs", "maxRequests"]);
   const { windowMs, maxRequests } = given;
-  checkCount(`${option}.windowMs`, windowMs, MAX_WINDOW_MS);
+  checkCount(`${option}.windowMs`, windowMs, MAX_DELAY);
   checkCount(`${option}.maxRequests`, maxRequests);
   const { RateLimiterMemory } = (await import("rate-limiter-flexible")).default;
   const counts = new RateLimiterMemory({ points: maxRequests, duration: windowMs / 1000 });

@@ -1,3 +1,5 @@
+import { MAX_DELAY } from "../../common/calendar.js";
+
 import { availableParallelism } from "node:os";
 
 /** How a service's threads are run. Each service has threads of its own. */
@@ -15,9 +17,6 @@ export interface WorkerServiceOptions {
 }
 
 export type ThreadSettings = Required<WorkerServiceOptions>;
-
-/** The longest delay that a timer takes. */
-const MAX_NUMBER = 2 ** 31 - 1;
 
 export function resolveThreadOptions(given: WorkerServiceOptions): ThreadSettings {
   const {
@@ -40,9 +39,9 @@ export function resolveThreadOptions(given: WorkerServiceOptions): ThreadSetting
   for (const name of ["poolSize", "maxThreads", "idleTimeout", "maxQueue"] as const) {
     const value = settings[name];
     if (name === "idleTimeout" && value === Infinity) continue;
-    if (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) continue;
+    if (Number.isInteger(value) && value >= 1 && value <= MAX_DELAY) continue;
     throw new RangeError(
-      `${name} must be a whole number from 1 to ${MAX_NUMBER}, not ${String(value)}.`,
+      `${name} must be a whole number from 1 to ${MAX_DELAY}, not ${String(value)}.`,
     );
   }
   return settings;

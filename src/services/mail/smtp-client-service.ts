@@ -1,3 +1,4 @@
+import { MAX_DELAY } from "../../common/calendar.js";
 import { quote, ServiceError } from "../../common/errors.js";
 import { isStringArray } from "../../common/shapes.js";
 import { auth } from "../../core/auth.js";
@@ -10,9 +11,6 @@ import { deliver } from "./deliver.js";
 import type { SmtpClientSendByDefaultOption, SmtpClientSendOption } from "./mail-types.js";
 import { MESSAGE_FIELDS, readMessage } from "./message.js";
 import { SendQueue } from "./send-queue.js";
-
-/** The longest delay that a timer takes. */
-const MAX_LIMIT = 2 ** 31 - 1;
 
 export interface SmtpClientServiceOptions {
   /** A remote caller needs one of these roles. By default any login will do. */
@@ -84,8 +82,8 @@ export function createSmtpClientService(
 export const SmtpClientService = createSmtpClientService();
 
 function checkLimit(name: string, value: number, min = 1): number {
-  if (Number.isInteger(value) && value >= min && value <= MAX_LIMIT) return value;
-  throw new TypeError(`${name} must be a whole number from ${min} to ${MAX_LIMIT}.`);
+  if (Number.isInteger(value) && value >= min && value <= MAX_DELAY) return value;
+  throw new TypeError(`${name} must be a whole number from ${min} to ${MAX_DELAY}.`);
 }
 
 async function readAccount(ctx: ServiceContext<unknown>, name: unknown): Promise<Fields> {

@@ -1,3 +1,4 @@
+import { MAX_DELAY } from "../../common/calendar.js";
 import { isStringArray } from "../../common/shapes.js";
 import type { ServiceContext } from "../../core/context.js";
 import { checkCount, checkOptionNames } from "../../core/option-checks.js";
@@ -46,8 +47,6 @@ const LIMITS = [
   "maxRows",
   "maxPools",
 ] as const;
-/** The longest delay that a timer takes. */
-const MAX_LIMIT = 2 ** 31 - 1;
 
 export type ResolvedOptions = Readonly<OrmServiceOptions & typeof DEFAULTS>;
 
@@ -59,7 +58,7 @@ export function resolveOptions(given: OrmServiceOptions): ResolvedOptions {
   const set = Object.entries(given).filter(([, value]) => value !== undefined);
   const options: ResolvedOptions = { ...DEFAULTS, ...Object.fromEntries(set) };
   for (const name of LIMITS) {
-    if (options[name] !== undefined) checkCount(name, options[name], MAX_LIMIT);
+    if (options[name] !== undefined) checkCount(name, options[name], MAX_DELAY);
   }
   for (const name of ["readOnly", "allowConfigOverride"] as const) {
     if (typeof options[name] !== "boolean") throw new TypeError(`${name} must be true or false.`);

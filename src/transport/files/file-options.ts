@@ -1,3 +1,4 @@
+import { MAX_DELAY } from "../../common/calendar.js";
 import { isStringArray } from "../../common/shapes.js";
 
 export interface StaticOptions {
@@ -34,7 +35,6 @@ const UPLOAD_LIMITS = {
   maxFields: 1000,
   idleTimeout: 60_000,
 };
-const MAX_TIMER = 2 ** 31 - 1;
 
 export type UploadRules = typeof UPLOAD_LIMITS & {
   roles: readonly string[];
@@ -68,6 +68,6 @@ export function resolveUploadRules(options: UploadRouteOptions): UploadRules {
     }
     limits[name as keyof typeof limits] = value;
   }
-  limits.idleTimeout = Math.min(limits.idleTimeout, MAX_TIMER);
+  limits.idleTimeout = Math.min(limits.idleTimeout, MAX_DELAY);
   return { ...limits, roles, allowedTypes: allowedTypes?.map(checkType) };
 }

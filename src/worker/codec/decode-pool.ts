@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { Piscina } from "piscina";
+import { MAX_DELAY } from "../../common/calendar.js";
 import { messageOf, ServiceError } from "../../common/errors.js";
 import type { Parts } from "../../protocol/bytes.js";
 import { threadEntry } from "../thread-entry.js";
@@ -13,8 +14,6 @@ export interface PoolOptions {
   /** Milliseconds after which an idle thread ends. 30,000 by default. */
   idleTimeout?: number;
 }
-
-const MAX_TIMER = 2 ** 31 - 1;
 
 /**
  * The threads that decode big bodies. Its owner must abort `closing`, then `close` it.
@@ -63,7 +62,7 @@ export class DecodePool {
       const transferList = [bytes.buffer] as never;
       const outcome = (await thread.run({ encoding, bytes }, { transferList })) as Outcome;
       this.closing.throwIfAborted();
-      const timeout = Math.min(this.options.idleTimeout ?? 30_000, MAX_TIMER);
+      const timeout = Math.min(this.options.idleTimeout ?? 30_000, MAX_DELAY);
       this.#idle.set(thread, setTimeout(() => void this.#end(thread), timeout).unref());
       return outcome;
     } catch (cause) {
