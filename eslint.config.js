@@ -11,16 +11,18 @@ const LAYERS = {
   orm: ["common"],
   db: ["common", "orm"],
   client: ["common", "protocol", "orm"],
+  crdt: ["common", "client"],
   config: ["common"],
   worker: ["common", "protocol"],
   core: ["common", "config", "worker"],
-  realtime: ["common", "protocol", "core"],
+  backend: ["common", "protocol"],
+  realtime: ["common", "protocol", "core", "backend"],
   transport: ["common", "protocol", "worker", "core", "realtime"],
   services: ["common", "core", "orm", "db"],
   server: ["common", "protocol", "config", "core", "realtime", "transport", "services"],
   demo: [],
 };
-const IN_BROWSERS = ["common", "protocol", "orm", "client"];
+const IN_BROWSERS = ["common", "protocol", "orm", "client", "crdt"];
 const NODE_ONLY_FILES = ["src/client/node-socket.ts"];
 const KNOW_NO_TRANSPORT = ["core", "realtime"];
 

@@ -33,7 +33,7 @@ const MAX_DELAY = 10_000;
 const MAX_WAITING_CALLS = 10_000;
 
 /** Half of each delay is random, so that the clients of a restarted server do not return as one. */
-function backoff(attempt: number): number {
+export function backoff(attempt: number): number {
   return Math.min(FIRST_DELAY * 2 ** attempt, MAX_DELAY) * (0.5 + Math.random() / 2);
 }
 

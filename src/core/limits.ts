@@ -16,12 +16,14 @@ export interface Limits {
   maxBytesInFlight: number;
   /** Bytes waiting to be sent to one socket. */
   maxQueuedBytes: number;
-  /** Event listeners of one socket. */
+  /** Event listeners of one socket, with the states and documents that it follows. */
   maxListeners: number;
   /** Bytes of the requests that added one socket's listeners, `info` included. */
   maxListenerBytes: number;
-  /** Characters in an event's name, or in a listener's key. */
+  /** Characters in the name of an event, state or document, or in a listener's key. */
   maxEventNameLength: number;
+  /** Bytes of events that wait for the backend. */
+  maxUnpublishedBytes: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
@@ -35,6 +37,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxListeners: 10_000,
   maxListenerBytes: 4 * MiB,
   maxEventNameLength: 256,
+  maxUnpublishedBytes: 256 * MiB,
 });
 
 /** Fills in the defaults. A misspelt name would leave its limit unchanged, so it is an error. */

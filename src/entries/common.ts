@@ -2,6 +2,12 @@ export { DateOnly } from "../common/date-only.js";
 export { DateTime } from "../common/date-time.js";
 export { ServiceError, type ServiceErrorCode } from "../common/errors.js";
 export { defineEvent, type ServiceEventDef } from "../common/event-definition.js";
+export {
+  defineDocument,
+  defineState,
+  type DocumentDef,
+  type StateDef,
+} from "../common/keyed-definition.js";
 export { Time } from "../common/time.js";
 export { Uuid } from "../common/uuid.js";
 export type {

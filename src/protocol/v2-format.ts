@@ -19,6 +19,7 @@ export const v2Format: WireFormat = {
   batches: false,
   greets: false,
   carriesStreams: false,
+  carriesRealtime: false,
 
   createId: () => Uuid.generate().toString(),
   parseId: (text) => new Uuid(text).toString(),

@@ -48,7 +48,7 @@ function readSized(body: Parts, at: number, size: number): Uint8Array {
 }
 
 /** With a `name`, the value goes into an envelope. */
-function encodeValue(
+export function encodeValue(
   kind: number,
   value: unknown,
   root: string,
@@ -68,7 +68,7 @@ function encodeValue(
   return { kind, flags: FLAG.TAGS | FLAG.ATTACHMENTS, parts, size: sizeOf(parts) };
 }
 
-function decodeValue(flags: number, body: Parts, at: number, trusted: boolean): unknown {
+export function decodeValue(flags: number, body: Parts, at: number, trusted: boolean): unknown {
   const size = sizeOf(body);
   if (at === size) return undefined;
   const hasAttachments = (flags & FLAG.ATTACHMENTS) !== 0;
@@ -79,7 +79,12 @@ function decodeValue(flags: number, body: Parts, at: number, trusted: boolean): 
 }
 
 function encodeEvent(data: unknown): (keys: readonly string[]) => Packet {
-  const { kind, flags, parts, size } = encodeValue(KIND.EVENT, data, "data");
+  return addressEvent(encodeValue(KIND.EVENT, data, "data"));
+}
+
+/** Gives a function that puts listeners' keys before an event's payload. */
+export function addressEvent(payload: Packet): (keys: readonly string[]) => Packet {
+  const { kind, flags, parts, size } = payload;
   return (keys) => {
     const address = encodeText(`${keys.join("\n")}\0`);
     return { kind, flags, parts: [address, ...parts], size: address.length + size };
@@ -104,6 +109,7 @@ export const v3Format: WireFormat = {
   batches: true,
   greets: true,
   carriesStreams: true,
+  carriesRealtime: true,
 
   createId: (count) => ((count - 1) % MAX_ID) + 1,
   parseId: (text) => Number(text) >>> 0,

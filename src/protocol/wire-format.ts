@@ -39,6 +39,8 @@ export interface WireFormat {
   readonly greets: boolean;
   /** Whether it has the messages that open, feed and cancel a call under way. */
   readonly carriesStreams: boolean;
+  /** Whether it has the messages for replay, gaps, live state and documents. */
+  readonly carriesRealtime: boolean;
   /** The id of the `count`th message that this side starts. */
   createId(count: number): MessageId;
   /** The id that `String(id)` was made from. */

@@ -1,6 +1,7 @@
 import { limitError, messageOf, ServiceError } from "../common/errors.js";
 import type { Limits } from "../core/limits.js";
 import type { Logger } from "../core/logger.js";
+import { packValue } from "../protocol/packed-value.js";
 import { OutgoingEvent } from "./outgoing-event.js";
 
 /** A connection, as far as events go. */
@@ -125,7 +126,7 @@ export class EventHub {
       if (keys) keys.push(key);
       else keysBySubscriber.set(subscriber, [key]);
     }
-    const event = new OutgoingEvent(data, this.limits.maxMessageBytes);
+    const event = new OutgoingEvent(packValue(data, "data"));
     for (const [subscriber, keys] of keysBySubscriber) subscriber.deliver(event, keys);
     if (event.failure) throw event.failure.error;
   }

@@ -1,0 +1,1 @@
+export { defineDocument } from "../common/keyed-definition.js";

@@ -1,0 +1,3 @@
+export interface EventRules<TInfo = unknown, TData = unknown> {
+  listen?: TInfo | TData;
+}

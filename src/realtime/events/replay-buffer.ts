@@ -1,0 +1,3 @@
+export interface ReplayOptions {
+  maxEvents?: number;
+}
