@@ -1,0 +1,48 @@
+import { randomBytes } from "node:crypto";
+import { afterAll, beforeAll, describe, test } from "vitest";
+import { MemoryBackend } from "../../src/backend/memory-backend.js";
+import { DATABASES } from "./databases.js";
+
+export interface TestBackend {
+  name: "memory" | "Redis" | "PostgreSQL";
+  /** Server options to spread. Servers that are given the same ones share one empty backend. */
+  create(): Promise<any>;
+}
+
+/** The `backendConfig` of an empty backend on the Redis or PostgreSQL server at `url`. */
+export function freshConfig(url: string): any {
+  const name = `trunkline_${randomBytes(6).toString("hex")}`;
+  return url.startsWith("redis")
+    ? { type: "redis", redis: { url, keyPrefix: `${name}:` } }
+    : { type: "postgres", postgres: { connectionString: url, tableName: name } };
+}
+
+/** Runs a suite on each backend, or on those named. */
+export function onEachBackend(suite: (backend: TestBackend) => void, names?: string[]) {
+  for (const name of ["memory", "Redis", "PostgreSQL"] as const) {
+    if (names && !names.includes(name)) continue;
+    describe(`on ${name}`, () => {
+      if (name === "memory") {
+        return suite({ name, create: async () => ({ stateBackend: new MemoryBackend() }) });
+      }
+      const variable = `TRUNKLINE_TEST_${name === "Redis" ? "REDIS" : "POSTGRES"}_URL`;
+      let url = process.env[variable];
+      if (!url) {
+        const note = `${name} is not installed, and ${variable} is not set.`;
+        return test("the suite runs", (context) => {
+          if (process.env.TRUNKLINE_TEST_REQUIRE_ALL === "1") throw new Error(note);
+          context.skip(note);
+        });
+      }
+      if (name === "PostgreSQL") {
+        let database;
+        beforeAll(async () => {
+          database = await DATABASES.find((other) => other.name === name)!.createEmpty();
+          url = database.config.url;
+        });
+        afterAll(() => database?.drop());
+      }
+      suite({ name, create: async () => ({ backendConfig: freshConfig(url!) }) });
+    });
+  }
+}
