@@ -19,6 +19,12 @@ export interface StateDef<T = unknown> extends KeyedDef<"state"> {
 /** A shared document's name. */
 export type DocumentDef = KeyedDef<"document">;
 
+/** The key of a value in each user's session, with its type. */
+export interface SessionValueDef<T = unknown> extends KeyedDef<"session value"> {
+  /** For `typeof` only: it holds no value. */
+  readonly $value: T;
+}
+
 function define<TKind extends string>(kind: TKind, name: string): KeyedDef<TKind> {
   if (typeof name !== "string" || name === "" || name.includes(SEPARATOR)) {
     throw new TypeError(`A ${kind} needs a name, with no "${SEPARATOR}" in it.`);
@@ -40,6 +46,11 @@ export function defineState<T = unknown>(name: string): StateDef<T> {
 /** Defines a shared document, for the server and its clients to share. */
 export function defineDocument(name: string): DocumentDef {
   return define("document", name);
+}
+
+/** Defines a value that each user's session can hold. */
+export function defineSessionValue<T = unknown>(name: string): SessionValueDef<T> {
+  return define("session value", name) as SessionValueDef<T>;
 }
 
 /** The name that rules are listed under, and the id if there is one. */

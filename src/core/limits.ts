@@ -24,6 +24,10 @@ export interface Limits {
   maxEventNameLength: number;
   /** Bytes of events that wait for the backend. */
   maxUnpublishedBytes: number;
+  /** Users whose session the server holds in memory. */
+  maxCachedSessions: number;
+  /** Bytes of one user's session. */
+  maxSessionBytes: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
@@ -38,6 +42,8 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxListenerBytes: 4 * MiB,
   maxEventNameLength: 256,
   maxUnpublishedBytes: 256 * MiB,
+  maxCachedSessions: 10_000,
+  maxSessionBytes: 64 * 1024,
 });
 
 /** Fills in the defaults. A misspelt name would leave its limit unchanged, so it is an error. */

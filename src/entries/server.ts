@@ -57,6 +57,8 @@ export {
   signJwt,
   verifyJwt,
 } from "../core/tokens.js";
+export { defineSessionValue, type SessionValueDef } from "../common/keyed-definition.js";
+export type { SessionOptions, UserSessions } from "../realtime/sessions/user-sessions.js";
 export { attach } from "../server/attach.js";
 export type {
   AttachOptions,
