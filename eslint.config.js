@@ -15,7 +15,7 @@ const LAYERS = {
   config: ["common"],
   worker: ["common", "protocol"],
   core: ["common", "config", "worker"],
-  backend: ["common", "protocol"],
+  backend: ["common", "core"],
   realtime: ["common", "protocol", "core", "backend"],
   transport: ["common", "protocol", "worker", "core", "realtime"],
   services: ["common", "core", "orm", "db"],

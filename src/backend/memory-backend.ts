@@ -1,4 +1,9 @@
-import type { BackendSubscriber, StateBackend, StoredValue, WriteOptions } from "./state-backend.js";
+import type {
+  BackendSubscriber,
+  StateBackend,
+  StoredValue,
+  WriteOptions,
+} from "./state-backend.js";
 
 /** A map whose entries may expire. It needs no timer: it sweeps whenever it has doubled. */
 class ExpiringMap<T> {
@@ -71,7 +76,9 @@ export class MemoryBackend implements StateBackend {
   }
 
   #holds(key: string, { ifRevision }: WriteOptions): boolean {
-    return ifRevision === undefined || ifRevision === (this.#values.get(key)?.value.revision ?? null);
+    return (
+      ifRevision === undefined || ifRevision === (this.#values.get(key)?.value.revision ?? null)
+    );
   }
 
   #send(messages: readonly Uint8Array[]): void {

@@ -1,5 +1,18 @@
 // eslint-disable-next-line no-restricted-syntax -- that entry names each of its exports
 export * from "./common.js";
+export type { BackendConfig } from "../backend/backend-config.js";
+export { MemoryBackend } from "../backend/memory-backend.js";
+export {
+  PostgresBackend,
+  type PostgresBackendOptions,
+} from "../backend/postgres/postgres-backend.js";
+export { RedisBackend, type RedisBackendOptions } from "../backend/redis/redis-backend.js";
+export type {
+  BackendSubscriber,
+  StateBackend,
+  StoredValue,
+  WriteOptions,
+} from "../backend/state-backend.js";
 export { AutoUpdateService, type AutoUpdateServiceType } from "../services/auto-update-service.js";
 export {
   createCryptoService,

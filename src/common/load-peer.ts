@@ -1,0 +1,15 @@
+/** An optional peer is not installed. */
+export class MissingPeerError extends Error {}
+
+/** Loads an optional peer, as in `loadPeer("pg", () => import("pg"))`. */
+export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise<T> {
+  try {
+    return await load();
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code !== "ERR_MODULE_NOT_FOUND" || !message.includes(`'${name.replace(/@[\d.]+$/, "")}'`))
+      throw error;
+    const advice = `This database needs a driver that is not installed. Run: npm install ${name}`;
+    throw new MissingPeerError(advice, { cause: error });
+  }
+}
