@@ -59,14 +59,13 @@ export class Link {
   /** `last` is the position of the batch's last message. */
   deliver(last: number, batch: Buffer): void {
     if (this.#abort.signal.aborted) return;
-    let messages: Uint8Array[];
     try {
-      messages = splitBatch(batch);
+      const messages = splitBatch(batch);
+      let position = last - messages.length;
+      for (const message of messages) this.onMessage(++position, message);
     } catch (error) {
-      return this.drop(error as Error);
+      this.drop(error as Error);
     }
-    let position = last - messages.length;
-    for (const message of messages) this.onMessage(++position, message);
   }
 
   readonly drop = (error: Error): void => {

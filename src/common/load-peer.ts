@@ -1,6 +1,3 @@
-/** An optional peer is not installed. */
-export class MissingPeerError extends Error {}
-
 /** Loads an optional peer, as in `loadPeer("pg", () => import("pg"))`. */
 export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise<T> {
   try {
@@ -10,6 +7,6 @@ export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise
     if (code !== "ERR_MODULE_NOT_FOUND" || !message.includes(`'${name.replace(/@[\d.]+$/, "")}'`))
       throw error;
     const advice = `This database needs a driver that is not installed. Run: npm install ${name}`;
-    throw new MissingPeerError(advice, { cause: error });
+    throw new Error(advice, { cause: error });
   }
 }

@@ -1,6 +1,6 @@
 import type { ColumnMeta, DefValue } from "../orm/defs/column-types.js";
 import type { QueryDefObjectName } from "../orm/defs/query-def.js";
-import { DbError, DbErrorCode } from "../orm/errors.js";
+import type { DbErrorCode } from "../orm/errors.js";
 import type { IsolationLevel } from "../orm/executor.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../orm/sql/plan.js";
@@ -52,17 +52,4 @@ export interface Driver {
   explain(error: Error): { code: DbErrorCode; message: string };
   /** Frees what its connections shared, once all are closed. */
   close?(): void;
-}
-
-/** Loads an optional peer, as in `loadPeer("pg", () => import("pg"))`. */
-export async function loadPeer<T>(name: string, load: () => Promise<T>): Promise<T> {
-  try {
-    return await load();
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== "ERR_MODULE_NOT_FOUND" || !message.includes(`'${name.replace(/@[\d.]+$/, "")}'`))
-      throw error;
-    const advice = `This database needs a driver that is not installed. Run: npm install ${name}`;
-    throw new DbError(DbErrorCode.CONNECTION_FAILED, advice, error);
-  }
 }

@@ -4,7 +4,7 @@ import { inspect } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { createOrm } from "trunkline/db";
 import { defineDbContext } from "trunkline/orm";
-import { loadPeer } from "../../src/db/driver.js";
+import { loadPeer } from "../../src/common/load-peer.js";
 import { readSettings } from "../../src/db/settings.js";
 
 test.for([

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { afterAll, beforeAll, describe, test } from "vitest";
-import { MemoryBackend } from "../../src/backend/memory-backend.js";
+import { MemoryBackend } from "trunkline";
+import { afterAll, beforeAll, describe, onTestFinished, test } from "vitest";
+import { startPostgres, startRedis } from "./database-servers.js";
 import { DATABASES } from "./databases.js";
 
 export interface TestBackend {
@@ -15,6 +16,14 @@ export function freshConfig(url: string): any {
   return url.startsWith("redis")
     ? { type: "redis", redis: { url, keyPrefix: `${name}:` } }
     : { type: "postgres", postgres: { connectionString: url, tableName: name } };
+}
+
+/** A server that the test has to itself, and so may kill. It is stopped when the test ends. */
+export async function startOwnServer(name: string, { isDurable = true } = {}) {
+  const server = await (name === "Redis" ? startRedis({ isDurable }) : startPostgres());
+  if (!server) throw new Error(`This test needs ${name} to be installed.`);
+  onTestFinished(server.stop);
+  return server;
 }
 
 /** Runs a suite on each backend, or on those named. */

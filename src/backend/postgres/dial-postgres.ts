@@ -35,7 +35,12 @@ async function openClients(link: Link, connectionString: string): Promise<[Clien
   };
   const listener = new pg.Client(config).on("error", link.drop);
   // The link cannot see one stalled connection among others that answer.
-  const pool = new pg.Pool({ ...config, max: POOL_SIZE, query_timeout: link.timeoutMs });
+  const pool = new pg.Pool({
+    ...config,
+    max: POOL_SIZE,
+    query_timeout: link.timeoutMs,
+    connectionTimeoutMillis: link.timeoutMs,
+  });
   // The pool discards an idle connection that fails.
   pool.on("error", () => {});
   link.onDrop(() => {

@@ -1,7 +1,8 @@
 import type * as Tedious from "tedious";
+import { loadPeer } from "../../common/load-peer.js";
 import { DbErrorCode } from "../../orm/errors.js";
 import type { DbSettings } from "../config.js";
-import { type Connection, type Driver, loadPeer } from "../driver.js";
+import type { Connection, Driver } from "../driver.js";
 import { MssqlConnection } from "./mssql-connection.js";
 
 /** By SQL Server's error number. */

@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Connection as Client, ConnectionOptions, FieldPacket, ResultSetHeader } from "mysql2";
+import { loadPeer } from "../../common/load-peer.js";
 import { Uuid } from "../../common/uuid.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { DbErrorCode } from "../../orm/errors.js";
@@ -7,7 +8,7 @@ import type { IsolationLevel } from "../../orm/executor.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
-import { type BulkRows, type Connection, type Driver, loadPeer } from "../driver.js";
+import type { BulkRows, Connection, Driver } from "../driver.js";
 import { mostKeptRows, tooManyRows } from "../row-limit.js";
 import { bufferOf, offsetText, textOf } from "../values.js";
 import { explainMysqlError } from "./mysql-errors.js";

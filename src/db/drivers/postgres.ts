@@ -1,12 +1,13 @@
 import type { Socket } from "node:net";
 import type { Client } from "pg";
+import { loadPeer } from "../../common/load-peer.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { dbError, DbErrorCode } from "../../orm/errors.js";
 import type { IsolationLevel } from "../../orm/executor.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
-import { type BulkRows, type Connection, type Driver, loadPeer } from "../driver.js";
+import type { BulkRows, Connection, Driver } from "../driver.js";
 import { offsetText } from "../values.js";
 import {
   type NamedStatement,

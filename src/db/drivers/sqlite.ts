@@ -6,13 +6,14 @@ import type {
   DatabaseSyncInstance as Database,
   StatementSyncInstance,
 } from "@photostructure/sqlite";
+import { loadPeer } from "../../common/load-peer.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { dbError, DbErrorCode } from "../../orm/errors.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import { registerSqliteFunctions } from "../../orm/sql/expressions/sqlite-functions.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
-import { type BulkRows, type Connection, type Driver, loadPeer } from "../driver.js";
+import type { BulkRows, Connection, Driver } from "../driver.js";
 import { mostKeptRows, tooManyRows } from "../row-limit.js";
 import { textOf } from "../values.js";
 import { SqliteDeadline } from "./sqlite-deadline.js";
