@@ -24,6 +24,16 @@ export interface Limits {
   maxEventNameLength: number;
   /** Bytes of events that wait for the backend. */
   maxUnpublishedBytes: number;
+  /** Shared documents in the server's memory. */
+  maxCrdtKeys: number;
+  /** Shared documents that one socket has open. */
+  maxOpenDocuments: number;
+  /** Bytes of one shared document, as Yjs encodes it. */
+  maxDocumentBytes: number;
+  /** Clients that show their presence in one document. */
+  maxPresences: number;
+  /** Bytes of one client's presence, as JSON. */
+  maxPresenceBytes: number;
   /** Users whose session the server holds in memory. */
   maxCachedSessions: number;
   /** Bytes of one user's session. */
@@ -42,6 +52,11 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxListenerBytes: 4 * MiB,
   maxEventNameLength: 256,
   maxUnpublishedBytes: 256 * MiB,
+  maxCrdtKeys: 1000,
+  maxOpenDocuments: 100,
+  maxDocumentBytes: 8 * MiB,
+  maxPresences: 500,
+  maxPresenceBytes: 4096,
   maxCachedSessions: 10_000,
   maxSessionBytes: 64 * 1024,
 });
