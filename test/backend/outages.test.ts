@@ -1,22 +1,10 @@
 import { expect, test } from "vitest";
-import { freshConfig, onEachBackend, startOwnServer } from "../support/backends.js";
+import { behindProxy, freshConfig, onEachBackend, startOwnServer } from "../support/backends.js";
 import { checkForLeaks } from "../support/leaks.js";
-import { startProxy } from "../support/proxy.js";
 import { failureOf } from "../support/server.js";
 import { makeBackend, openBackend, read, value } from "./fixture.js";
 
 checkForLeaks();
-
-/** The same backend's options, by way of a proxy. */
-async function behindProxy({ backendConfig }, timeoutMs?: number) {
-  const { type } = backendConfig;
-  const field = type === "redis" ? "url" : "connectionString";
-  const url = new URL(backendConfig[type][field]);
-  const proxy = await startProxy(Number(url.port));
-  url.port = new URL(proxy.url).port;
-  const own = { ...backendConfig[type], [field]: url.href, timeoutMs };
-  return { proxy, options: { backendConfig: { type, [type]: own } } };
-}
 
 onEachBackend(
   ({ name, create }) => {

@@ -3,6 +3,7 @@ import { MemoryBackend } from "trunkline";
 import { afterAll, beforeAll, describe, onTestFinished, test } from "vitest";
 import { startPostgres, startRedis } from "./database-servers.js";
 import { DATABASES } from "./databases.js";
+import { startProxy } from "./proxy.js";
 
 export interface TestBackend {
   name: "memory" | "Redis" | "PostgreSQL";
@@ -24,6 +25,17 @@ export async function startOwnServer(name: string, { isDurable = true } = {}) {
   if (!server) throw new Error(`This test needs ${name} to be installed.`);
   onTestFinished(server.stop);
   return server;
+}
+
+/** The same backend's options, by way of a proxy. */
+export async function behindProxy({ backendConfig }, timeoutMs?: number) {
+  const { type } = backendConfig;
+  const field = type === "redis" ? "url" : "connectionString";
+  const url = new URL(backendConfig[type][field]);
+  const proxy = await startProxy(Number(url.port));
+  url.port = new URL(proxy.url).port;
+  const own = { ...backendConfig[type], [field]: url.href, timeoutMs };
+  return { proxy, options: { backendConfig: { type, [type]: own } } };
 }
 
 /** Runs a suite on each backend, or on those named. */
