@@ -33,6 +33,6 @@ export const openBrowserSocket: OpenSocket = (url, handlers) => {
       if (onReady) whenDrained(onReady);
     },
     defer: (task) => queueMicrotask(task),
-    close: () => ws.close(CLOSE_CODE.NORMAL),
+    close: (isDead) => ws.close(isDead ? CLOSE_CODE.GIVEN_UP : CLOSE_CODE.NORMAL),
   };
 };

@@ -27,7 +27,7 @@ export interface ConnectionOwner {
   /** Called once, whether or not the connection was ever ready. */
   onClose(code: number | undefined, reason: string): void;
   /** A message that answers no request. */
-  onPush(message: Message): void;
+  onPush(message: Message, id: MessageId): void;
   onProgress(event: "request-progress" | "response-progress", progress: ServiceProgress): void;
 }
 
@@ -129,7 +129,7 @@ export class Connection implements Receiver {
       this.#maxMessageBytes = (body as Greeting).limits.maxMessageBytes;
       this.owner.onReady();
     } else {
-      this.owner.onPush(message);
+      this.owner.onPush(message, frame.id);
     }
   }
 

@@ -1,7 +1,7 @@
 import { messageOf, ServiceError } from "../common/errors.js";
 import type { Message } from "../protocol/messages.js";
 import { CLOSE_CODE } from "../protocol/protocol-config.js";
-import type { WireFormat } from "../protocol/wire-format.js";
+import type { MessageId, WireFormat } from "../protocol/wire-format.js";
 import { type Call, notSent, type ServiceProgress } from "./call.js";
 import { Connection, type ConnectionOwner } from "./connection.js";
 import type { OpenSocket } from "./socket.js";
@@ -22,7 +22,7 @@ export interface ConnectorOwner {
   /** The connection has ended, or an attempt at one has. */
   onDown(): void;
   onState(state: ServiceClientState): void;
-  onPush(message: Message): void;
+  onPush(message: Message, id: MessageId): void;
   onProgress(event: "request-progress" | "response-progress", progress: ServiceProgress): void;
 }
 
@@ -111,7 +111,7 @@ export class Connector {
       onClose: (code, reason) => {
         if (this.#connection === connection) this.#lost(code, reason);
       },
-      onPush: (message) => this.owner.onPush(message),
+      onPush: (message, id) => this.owner.onPush(message, id),
       onProgress: (event, progress) => this.owner.onProgress(event, progress),
     };
     clearTimeout(this.#timer);

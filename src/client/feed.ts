@@ -82,6 +82,10 @@ export class Feed implements Subscription {
     this.subscriptions.invoke(() => this.source.onError(error as ServiceError));
   }
 
+  onLogin(): void {
+    if (this.#failures > 0) this.refresh();
+  }
+
   onDown(): void {
     this.#attempt++;
     clearTimeout(this.#timer);

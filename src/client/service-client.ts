@@ -1,10 +1,11 @@
 import { Emitter } from "../common/emitter.js";
-import type { ServiceEventDef } from "../common/event-definition.js";
+import type { EventSelector, ServiceEventDef } from "../common/event-definition.js";
+import { isRecord } from "../common/shapes.js";
 import { Uuid } from "../common/uuid.js";
-import type { Message, ServiceEventMessage, ServiceReloadMessage } from "../protocol/messages.js";
+import type { Message, ServiceReloadMessage } from "../protocol/messages.js";
 import { v2Format } from "../protocol/v2-format.js";
 import { v3Format } from "../protocol/v3-format.js";
-import type { WireFormat } from "../protocol/wire-format.js";
+import type { MessageId, WireFormat } from "../protocol/wire-format.js";
 import type { CallOptions, ServiceProgress } from "./call.js";
 import { Connector, type ServiceClientState } from "./connector.js";
 import {
@@ -15,12 +16,13 @@ import {
   type UploadOptions,
   type UploadSource,
 } from "./files.js";
-import { ListenerList } from "./listener-list.js";
+import { ListenerList, type ListenOptions } from "./listener-list.js";
 import { Login } from "./login.js";
 import { hostUrlOf, type ServiceClientOptions } from "./options.js";
 import { request } from "./request.js";
 import { createServiceProxy, type ServiceProxy } from "./service-proxy.js";
 import type { OpenSocket } from "./socket.js";
+import { Subscriptions } from "./subscriptions.js";
 
 export interface ServiceClientEvents {
   state: ServiceClientState;
@@ -38,6 +40,8 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   readonly options: ServiceClientOptions;
   /** The server's root, as an `http:` or `https:` URL. */
   readonly hostUrl: string;
+  /** @internal */
+  readonly subscriptions: Subscriptions;
 
   readonly #format: WireFormat;
   readonly #connector: Connector;
@@ -67,16 +71,23 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
       {
         restore: async (connection) => {
           await this.#login.restore(connection);
-          await Promise.all(this.#listeners.restore(connection).map((step) => step.catch(report)));
+          this.subscriptions.restore(connection);
+          await this.#listeners.restore(connection);
         },
-        onDown: () => this.#login.pause(),
+        onDown: () => {
+          this.#login.pause();
+          this.subscriptions.onDown();
+        },
         onState: (state) => this.emit("state", state),
-        onPush: (message) => this.#onPush(message),
+        onPush: (message, id) => this.#onPush(message, id),
         onProgress: (event, progress) => this.emit(event, progress),
       },
     );
     this.#login = new Login(format, this.#connector, options.getToken, report);
-    this.#listeners = new ListenerList(format, this.#connector);
+    this.subscriptions = new Subscriptions(format, this.#connector, (callback, data) =>
+      this.invoke(callback, data),
+    );
+    this.#listeners = new ListenerList(this.subscriptions);
   }
 
   get connected(): boolean {
@@ -94,8 +105,9 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   }
 
   /** Logs in, or renews the login. Calls made after this one run as that user, awaited or not. */
-  auth(token: string): Promise<void> {
-    return this.#login.set(token);
+  async auth(token: string): Promise<void> {
+    await this.#login.set(token);
+    this.subscriptions.onLogin();
   }
 
   logout(): Promise<void> {
@@ -132,8 +144,9 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     eventDef: ServiceEventDef<TInfo, TData>,
     info: NoInfer<TInfo>,
     callback: (data: TData) => unknown,
+    options?: ListenOptions,
   ): Promise<string> {
-    return this.#listeners.add(eventDef.eventName, info, callback);
+    return this.#listeners.add(eventDef.eventName, info, callback, options);
   }
 
   removeListener(key: string): Promise<void> {
@@ -143,17 +156,33 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   /** Sends `data` to each listener of the event, on any client, whose `info` the selector accepts. */
   async emitEvent<TInfo, TData>(
     eventDef: ServiceEventDef<TInfo, TData>,
-    infoSelector: (info: TInfo) => boolean,
+    infoSelector: NoInfer<EventSelector<TInfo>>,
     data: NoInfer<TData>,
   ): Promise<void> {
-    if (typeof infoSelector !== "function") throw new TypeError("The selector must be a function.");
-    const listeners = await this.#request({ name: "evt:gets", body: { name: eventDef.eventName } });
+    const name = eventDef.eventName;
+    if (typeof infoSelector !== "function") {
+      if (!isRecord(infoSelector)) {
+        throw new TypeError("The selector must be a function or a match object.");
+      }
+      const body = { name, match: infoSelector, data };
+      return void (await this.subscriptions.command({ name: "evt:emit", body }));
+    }
+    const listeners = await this.#request({ name: "evt:gets", body: { name } });
     const keys: string[] = [];
     for (const { key, info } of listeners as { key: string; info: TInfo }[]) {
       // Other clients write the info, so one with an odd shape must not stop the event.
       this.invoke(() => infoSelector(info) && keys.push(key), undefined);
     }
     if (keys.length > 0) await this.#request({ name: "evt:emit", body: { keys, data } });
+  }
+
+  /** Sends `data` to the server's handlers of the event, and resolves once they have run. */
+  async sendEvent<TData>(
+    eventDef: ServiceEventDef<unknown, TData>,
+    data: NoInfer<TData>,
+  ): Promise<void> {
+    const body = { name: eventDef.eventName, data };
+    await this.subscriptions.command({ name: "evt:send", body });
   }
 
   /** Uploads files as the logged-in user, and gives where each is stored. */
@@ -185,15 +214,11 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     return request(this.#format, this.#connector, message);
   }
 
-  #onPush({ name, body }: Message): void {
-    if (name === "reload")
-      this.emit("reload", (body as ServiceReloadMessage["body"]).changedFileSet);
-    // Any other name is from a newer server, and is passed over.
-    if (name !== "evt:on") return;
-    const { keys, data } = body as ServiceEventMessage["body"];
-    for (const key of keys) {
-      const callback = this.#listeners.callbackOf(key);
-      if (callback) this.invoke(callback, data);
+  #onPush(message: Message, id: MessageId): void {
+    if (message.name === "reload") {
+      return this.emit("reload", (message.body as ServiceReloadMessage["body"]).changedFileSet);
     }
+    this.#listeners.track(message, id);
+    this.subscriptions.onPush(message);
   }
 }

@@ -14,6 +14,8 @@ export interface Subscription {
   onDown?(): void;
   /** Subscribes on a new connection, unless the listener list does that. */
   refresh?(target: CallTarget): void;
+  /** The user has logged in, so what was refused may now be allowed. */
+  onLogin?(): void;
 }
 
 /** All that the client has subscribed to, by key. */
@@ -68,6 +70,10 @@ export class Subscriptions {
 
   restore(connection: CallTarget): void {
     for (const subscription of this.#byKey.values()) subscription.refresh?.(connection);
+  }
+
+  onLogin(): void {
+    for (const subscription of this.#byKey.values()) subscription.onLogin?.();
   }
 
   onDown(): void {

@@ -7,6 +7,15 @@ export interface ServiceEventDef<TInfo = unknown, TData = unknown> {
   readonly $data: TData;
 }
 
+/** Picks listeners by their `info`: a function, or fields that must be equal, such as `{ roomId: 7 }`. */
+export type EventSelector<TInfo> =
+  | ((info: TInfo) => boolean)
+  | (unknown extends TInfo
+      ? Record<string, unknown>
+      : TInfo extends object
+        ? Partial<TInfo>
+        : never);
+
 /** Defines an event, for the server and its clients to share. */
 export function defineEvent<TInfo = unknown, TData = unknown>(
   eventName: string,

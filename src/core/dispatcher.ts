@@ -61,10 +61,13 @@ export class Dispatcher {
       );
     }
     const counted = this.runtime.rateLimits?.check(call.ctx, call.name);
-    return counted ? counted.then(() => this.#checkName(call.ctx)) : this.#checkName(call.ctx);
+    return counted
+      ? counted.then(() => this.checkClientName(call.ctx))
+      : this.checkClientName(call.ctx);
   }
 
-  #checkName(ctx: CallContext): Promise<void> | undefined {
+  /** Applies the option `allowClientName`. */
+  checkClientName(ctx: CallContext): Promise<void> | undefined {
     const { allowClientName } = this.runtime.options;
     if (!allowClientName) return undefined;
     const check = (isAllowed: boolean): undefined => {

@@ -14,12 +14,21 @@ export interface ServiceSocketEvents {
 
 /** One client's WebSocket, in either protocol version. */
 export interface ServiceSocket {
+  /** Random, and new for each connection. It is safe to show to other clients. */
+  readonly id: string;
+  /** Labels of your own. They last as long as the connection. */
+  readonly tags: Set<string>;
   readonly connectedAtDateTime: DateTime;
   readonly clientName: string;
   /** The request that opened the socket. */
   readonly connReq: FastifyRequest;
   /** The socket's login now: `undefined` once it has expired. Setting it logs the socket in or out. */
   authTokenPayload?: AuthTokenPayload<unknown>;
+
+  /** A value of your own, from `set`. */
+  get<T>(key: string): T | undefined;
+  /** Keeps a value for as long as the connection lasts. `undefined` removes it. */
+  set(key: string, value: unknown): void;
 
   close(): void;
   /** Sends a message, and gives the size of its body: 0 if the socket has closed. */

@@ -27,17 +27,17 @@ type Result = StandardSchemaV1.Result<unknown>;
 const MAX_ISSUES = 100;
 const ISSUES_IN_MESSAGE = 5;
 
-function toIssue(index: number, { path = [], message }: StandardSchemaV1.Issue): ValidationIssue {
+function toIssue(root: number[], { path = [], message }: StandardSchemaV1.Issue): ValidationIssue {
   const keys = Array.from(path, (step) => (typeof step === "object" ? step.key : step));
   return {
-    path: [index, ...keys.map((key) => (typeof key === "number" ? key : String(key)))],
+    path: [...root, ...keys.map((key) => (typeof key === "number" ? key : String(key)))],
     message,
   };
 }
 
-function describe({ path, message }: ValidationIssue): string {
+function describe(subject: string, { path, message }: ValidationIssue): string {
   const steps = path.map((key) => (typeof key === "number" ? `[${key}]` : `.${key}`));
-  return `arguments${steps.join("")}: ${message}`.slice(0, 200);
+  return `${subject}${steps.join("")}: ${message}`.slice(0, 200);
 }
 
 function valuesOf(results: readonly Result[]): unknown[] {
@@ -45,12 +45,43 @@ function valuesOf(results: readonly Result[]): unknown[] {
     return results.map((result) => (result as { value: unknown }).value);
   const issues = results
     .flatMap(({ issues = [] }, index) =>
-      issues.slice(0, MAX_ISSUES).map((issue) => toIssue(index, issue)),
+      issues.slice(0, MAX_ISSUES).map((issue) => toIssue([index], issue)),
     )
     .slice(0, MAX_ISSUES);
-  const shown = issues.slice(0, ISSUES_IN_MESSAGE).map(describe);
+  throw invalid("arguments", issues);
+}
+
+function invalid(subject: string, issues: ValidationIssue[]): ServiceError {
+  const shown = issues.slice(0, ISSUES_IN_MESSAGE).map((issue) => describe(subject, issue));
   if (issues.length > shown.length) shown.push("and more");
-  throw new ServiceError("VALIDATION_FAILED", `Invalid arguments. ${shown.join("; ")}`, { issues });
+  return new ServiceError("VALIDATION_FAILED", `Invalid ${subject}. ${shown.join("; ")}`, {
+    issues,
+  });
+}
+
+function isSchema(value: unknown): boolean {
+  return typeof (value as StandardSchemaV1 | undefined)?.["~standard"]?.validate === "function";
+}
+
+/** Throws unless an option is a schema or absent. */
+export function checkSchemaOption(option: string, value: unknown): void {
+  if (value === undefined || isSchema(value)) return;
+  throw new TypeError(`${option} must be a Standard Schema.`);
+}
+
+/** Gives what the schema makes of one value, or a promise of that. `subject` names it in the error. */
+export function parseWith(schema: StandardSchemaV1, value: unknown, subject: string): unknown {
+  const read = (result: Result): unknown => {
+    if (!result.issues) return result.value;
+    throw invalid(
+      subject,
+      result.issues.slice(0, MAX_ISSUES).map((issue) => toIssue([], issue)),
+    );
+  };
+  const result = schema["~standard"].validate(value);
+  return isPromiseLike(result)
+    ? Promise.resolve(result as Promise<Result>).then(read)
+    : read(result);
 }
 
 /**
@@ -62,10 +93,7 @@ export function validate<const TSchemas extends Schemas, TResult>(
   fn: (...args: Outputs<TSchemas>) => TResult,
 ): (...args: WithOptionalTail<Inputs<TSchemas>>) => TResult | Promise<Awaited<TResult>>;
 export function validate(schemas: Schemas, fn: AnyFunction): AnyFunction {
-  const areSchemas = schemas?.every?.(
-    (schema) => typeof schema?.["~standard"]?.validate === "function",
-  );
-  if (!areSchemas || typeof fn !== "function") {
+  if (!schemas?.every?.(isSchema) || typeof fn !== "function") {
     throw new TypeError(
       "Write validate([schema, …], fn), with a Standard Schema for each argument.",
     );

@@ -10,6 +10,7 @@ export {
   type OrmClientConnector,
   type OrmConnectOptions,
 } from "../client/orm/orm-connector.js";
+export type { ListenOptions } from "../client/listener-list.js";
 export type { ServiceProxy } from "../client/service-proxy.js";
 export type { ServiceClient, ServiceClientOptions };
 

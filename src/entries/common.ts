@@ -1,7 +1,11 @@
 export { DateOnly } from "../common/date-only.js";
 export { DateTime } from "../common/date-time.js";
 export { ServiceError, type ServiceErrorCode } from "../common/errors.js";
-export { defineEvent, type ServiceEventDef } from "../common/event-definition.js";
+export {
+  defineEvent,
+  type EventSelector,
+  type ServiceEventDef,
+} from "../common/event-definition.js";
 export {
   defineDocument,
   defineState,

@@ -72,6 +72,10 @@ export {
 } from "../core/tokens.js";
 export { defineSessionValue, type SessionValueDef } from "../common/keyed-definition.js";
 export type { SessionOptions, UserSessions } from "../realtime/sessions/user-sessions.js";
+export { allow, type Allowance } from "../realtime/allow.js";
+export type { AccessRule } from "../realtime/access-rule.js";
+export type { ClientEventHandler } from "../realtime/events/client-events.js";
+export type { EventRules } from "../realtime/events/event-rules.js";
 export { attach } from "../server/attach.js";
 export type {
   AttachOptions,

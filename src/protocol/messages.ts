@@ -90,6 +90,12 @@ export interface Message {
   readonly body?: unknown;
 }
 
+/** How far a client has got in the events. It is the body of `evt:at`. */
+export interface Cursor {
+  readonly node: string;
+  readonly position: number;
+}
+
 /** The body of `hello`, which opens a version 3 connection. */
 export interface Greeting {
   readonly limits: { readonly maxMessageBytes: number };

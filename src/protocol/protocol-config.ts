@@ -23,7 +23,7 @@ export const PING_INTERVAL = 5000;
 export const PING = 0x01;
 export const PONG = 0x02;
 
-/** The WebSocket close codes in use: RFC 6455 section 7.4.1, and one of our own. */
+/** The WebSocket close codes in use: RFC 6455 section 7.4.1, and two of our own. */
 export const CLOSE_CODE = {
   NORMAL: 1000,
   GOING_AWAY: 1001,
@@ -31,4 +31,6 @@ export const CLOSE_CODE = {
   REFUSED: 1008,
   TRY_LATER: 1013,
   REPLACED: 4000,
+  /** The client will reconnect. A browser cannot end a socket without a code. */
+  GIVEN_UP: 4001,
 } as const;

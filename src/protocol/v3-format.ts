@@ -24,7 +24,7 @@ import {
 
 const HEADER_BYTES = 10;
 const CHUNK_HEADER_BYTES = 18;
-const MAX_ID = 2 ** 32 - 1;
+export const MAX_ID = 2 ** 32 - 1;
 
 export const KIND = { NAMED: 1, RESPONSE: 2, EVENT: 3 } as const;
 export const FLAG = { TAGS: 1, ATTACHMENTS: 2, CHUNK: 4 } as const;

@@ -41,8 +41,8 @@ const MAX_HELD = 1000;
 
 /** The subscriptions of one socket: their limits, their rules, and what is sent to them. */
 export class Subscriber {
-  /** The last position that the client has been told it is up to date with. */
-  position = 0;
+  /** The last position that the client has been told it is up to date with, if it listens to events. */
+  position: number | undefined;
 
   readonly #subscriptions = new Map<string, Subscription>();
   #bytes = 0;
@@ -137,8 +137,13 @@ export class Subscriber {
   pause(subscription: Subscription, refusal: unknown): void {
     if (subscription.isPaused) return;
     subscription.isPaused = true;
+    this.refuse(subscription.key, refusal);
+  }
+
+  /** Tells the client why it is sent nothing for this key. */
+  refuse(key: string, refusal: unknown): void {
     const { code, message } = this.runtime.errors.report(refusal, "Applying a rule");
-    this.notify({ name: "evt:paused", body: { key: subscription.key, error: { code, message } } });
+    this.notify({ name: "evt:paused", body: { key, error: { code, message } } });
   }
 
   /** Sends a message in order with the events, if the socket's version has it. */

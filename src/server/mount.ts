@@ -2,7 +2,7 @@ import type { FastifyInstance } from "fastify";
 import type { Server } from "node:http";
 import { Server as TlsServer } from "node:tls";
 import { Runtime } from "../core/runtime.js";
-import { EventHub } from "../realtime/event-hub.js";
+import { Realtime } from "../realtime/realtime.js";
 import { Codec } from "../transport/codec.js";
 import { fileRoutes } from "../transport/files/file-routes.js";
 import { apiRoute } from "../transport/http/api-route.js";
@@ -20,7 +20,7 @@ import { waitAtMost } from "./wait-at-most.js";
 /** The parts of one server, and how they go onto a Fastify instance: its own, or a host's. */
 export class Mount {
   readonly runtime: Runtime;
-  readonly events: EventHub;
+  readonly realtime: Realtime;
   readonly sockets: SocketRegistry;
   readonly #http: HttpHost;
   #liveReload: { close(): Promise<void> } | undefined;
@@ -34,8 +34,8 @@ export class Mount {
     const { log } = server.fastify;
     const codec = new Codec(options.offload, log);
     this.runtime = new Runtime(server, options, log);
-    this.events = new EventHub(this.runtime.limits, log);
-    this.sockets = new SocketRegistry(this.runtime, this.events, codec);
+    this.realtime = new Realtime(this.runtime, options);
+    this.sockets = new SocketRegistry(this.runtime, this.realtime, codec);
     this.#http = { runtime: this.runtime, codec, options: options.http ?? {}, pending: new Set() };
   }
 
@@ -49,6 +49,7 @@ export class Mount {
       if (origins) guardOrigins(scope, runtime, origins);
     }
     await runtime.start();
+    await this.realtime.start();
     if (!isGuest) await addSecurityHeaders(app, options, hasTls, origins);
 
     const { httpServer } = this;
@@ -88,6 +89,7 @@ export class Mount {
     for (const reply of this.#http.pending) reply.raw.destroy();
     await Promise.all([sockets.close(), this.#liveReload?.close()]);
     await Promise.all([runtime.close(), this.#http.codec.close()]);
+    await this.realtime.close();
   }
 
   #leaveOtherServicesToHost(api: FastifyInstance): void {

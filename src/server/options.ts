@@ -1,4 +1,5 @@
 import type { CoreOptions } from "../core/runtime.js";
+import type { RealtimeOptions } from "../realtime/realtime.js";
 import type { OffloadOptions } from "../transport/codec.js";
 import type { OperationOptions } from "../transport/operations/operation-routes.js";
 import type { FileOptions } from "../transport/files/file-routes.js";
@@ -8,7 +9,7 @@ import type { OwnFastifyOptions, SslOptions } from "./create-fastify.js";
 
 /** The options of `servicePlugin`. */
 export interface ServicePluginOptions
-  extends CoreOptions, HeaderOptions, FileOptions, OperationOptions {
+  extends CoreOptions, HeaderOptions, FileOptions, OperationOptions, RealtimeOptions {
   /** Where big messages are encoded and decoded, or `false` to do it all on the event loop. */
   offload?: OffloadOptions | false;
   /** Milliseconds that running calls get to finish when the server closes. 10,000 by default. */

@@ -3,10 +3,13 @@ import fastifyPlugin from "fastify-plugin";
 import { EventEmitter } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import type { ServiceEventDef } from "../common/event-definition.js";
+import type { EventSelector, ServiceEventDef } from "../common/event-definition.js";
 import type { MetricsSnapshot } from "../core/metrics.js";
 import type { Runtime } from "../core/runtime.js";
+import type { ServiceSocket } from "../core/service-socket.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
+import type { ClientEvents } from "../realtime/events/client-events.js";
+import type { Realtime } from "../realtime/realtime.js";
 import { createFastify } from "./create-fastify.js";
 import { Mount } from "./mount.js";
 import { OpenConnections } from "./open-connections.js";
@@ -59,6 +62,16 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     return this.#mount.runtime;
   }
 
+  /** @internal */
+  get realtime(): Realtime {
+    return this.#mount.realtime;
+  }
+
+  /** The handlers of the events that clients send. */
+  get events(): ClientEvents<TAuthInfo> {
+    return this.realtime.events.handlers;
+  }
+
   /** Whether the server is listening. */
   get isOpen(): boolean {
     return this.#mount.httpServer.listening && !this.#closing;
@@ -94,11 +107,18 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   /** Sends `data` to each listener of the event whose `info` the selector accepts. */
   async emitEvent<TInfo, TData>(
     eventDef: ServiceEventDef<TInfo, TData>,
-    infoSelector: (info: TInfo) => boolean,
+    infoSelector: NoInfer<EventSelector<TInfo>>,
     data: NoInfer<TData>,
   ): Promise<void> {
-    if (typeof infoSelector !== "function") throw new TypeError("The selector must be a function.");
-    this.#mount.events.emit(eventDef.eventName, infoSelector as (info: unknown) => boolean, data);
+    await this.realtime.events.emit(eventDef.eventName, infoSelector, data);
+  }
+
+  /** Sends `data` to every listener of the event. */
+  async broadcast<TData>(
+    eventDef: ServiceEventDef<unknown, TData>,
+    data: NoInfer<TData>,
+  ): Promise<void> {
+    await this.realtime.events.emit(eventDef.eventName, {}, data);
   }
 
   /** Sends `reload` to the clients with this name, or to all. */
@@ -106,7 +126,12 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     clientName: string | undefined,
     changedFileSet: Set<string>,
   ): Promise<void> {
-    this.#mount.sockets.broadcastReload({ clientName, changedFileSet });
+    await this.#mount.sockets.broadcastReload({ clientName, changedFileSet });
+  }
+
+  /** The open WebSockets of this process, or those of them with a tag. */
+  getConnections(tag?: string): ServiceSocket[] {
+    return this.#mount.sockets.all().filter((socket) => tag === undefined || socket.tags.has(tag));
   }
 
   /** How many WebSockets are open. */

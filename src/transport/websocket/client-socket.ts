@@ -3,6 +3,7 @@ import type { WebSocket } from "ws";
 import { DateTime } from "../../common/date-time.js";
 import { Emitter } from "../../common/emitter.js";
 import { messageOf, type ServiceError } from "../../common/errors.js";
+import { CallContext } from "../../core/context.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { ServiceSocket, ServiceSocketEvents } from "../../core/service-socket.js";
 import { type AuthTokenPayload, hasExpired } from "../../core/tokens.js";
@@ -14,9 +15,11 @@ import type {
   ServiceServerMessage,
 } from "../../protocol/messages.js";
 import { CLOSE_CODE, PING, PONG } from "../../protocol/protocol-config.js";
-import type { Frame, MessageId, WireFormat } from "../../protocol/wire-format.js";
-import type { EventHub, Subscriber } from "../../realtime/event-hub.js";
-import type { OutgoingEvent } from "../../realtime/outgoing-event.js";
+import type { Frame, MessageId, Packet, WireFormat } from "../../protocol/wire-format.js";
+import { listenersOf } from "../../realtime/events/listener.js";
+import { randomId } from "../../realtime/random-id.js";
+import type { Realtime } from "../../realtime/realtime.js";
+import { type Peer, Subscriber } from "../../realtime/subscriber.js";
 import type { Codec } from "../codec.js";
 import { closeSocket } from "./close-socket.js";
 import { Inbox } from "./inbox.js";
@@ -27,7 +30,7 @@ import { SocketSender } from "./socket-sender.js";
 /** What the sockets of one server share. */
 export interface SocketHost {
   readonly runtime: Runtime;
-  readonly events: EventHub;
+  readonly realtime: Realtime;
   readonly codec: Codec;
   readonly tickEnd: TickEnd;
 }
@@ -35,7 +38,7 @@ export interface SocketHost {
 /** One client's WebSocket. It owns all that the client holds, and frees that in `release`. */
 export class ClientSocket
   extends Emitter<ServiceSocketEvents>
-  implements ServiceSocket, Subscriber, Receiver
+  implements ServiceSocket, Peer, Receiver
 {
   readonly sender: SocketSender;
 
@@ -47,11 +50,17 @@ export class ClientSocket
   readonly #inbox: Inbox<Request>;
   #login: AuthTokenPayload<unknown> | undefined;
   #isReleased = false;
+  // These are made on first use, since they would add to the memory of every idle socket.
+  #subscriber: Subscriber | undefined;
+  #id: string | undefined;
+  #tags: Set<string> | undefined;
+  #values: Map<string, unknown> | undefined;
 
   constructor(
     host: SocketHost,
     ws: WebSocket,
-    format: WireFormat,
+    readonly format: WireFormat,
+    readonly clientId: string,
     readonly clientName: string,
     readonly connReq: FastifyRequest,
     /** What the `authHandler` made of the request. It holds while the socket has no token. */
@@ -81,6 +90,21 @@ export class ClientSocket
     return !this.#isReleased;
   }
 
+  get id(): string {
+    return (this.#id ??= randomId());
+  }
+
+  get tags(): Set<string> {
+    return (this.#tags ??= new Set());
+  }
+
+  get subscriber(): Subscriber {
+    if (this.#subscriber) return this.#subscriber;
+    this.#subscriber = new Subscriber(this, this.#host.runtime);
+    if (this.#isReleased) this.#subscriber.close(false);
+    return this.#subscriber;
+  }
+
   get connectedAtDateTime(): DateTime {
     return new DateTime(this.#connectedAt);
   }
@@ -93,6 +117,7 @@ export class ClientSocket
   set login(payload: AuthTokenPayload<unknown> | undefined) {
     if (payload === this.#login) return;
     this.#login = payload;
+    this.#subscriber?.applyRules();
     this.emit("login", payload);
   }
 
@@ -102,6 +127,15 @@ export class ClientSocket
 
   set authTokenPayload(payload: AuthTokenPayload<unknown> | undefined) {
     this.login = payload;
+  }
+
+  get<T>(key: string): T | undefined {
+    return this.#values?.get(key) as T | undefined;
+  }
+
+  set(key: string, value: unknown): void {
+    if (value === undefined) this.#values?.delete(key);
+    else (this.#values ??= new Map()).set(key, value);
   }
 
   dropToken(): void {
@@ -128,28 +162,34 @@ export class ClientSocket
     return this.sender.send(this.sender.format.parseId(uuid), msg);
   }
 
-  addListener(key: string, eventName: string, info: unknown, bytes = 0): void {
-    if (!this.#isReleased) this.#host.events.add({ subscriber: this, key, eventName, info, bytes });
+  addListener(key: string, eventName: string, info: unknown): void {
+    this.#host.realtime.events.addListener(this.subscriber, key, eventName, info);
   }
 
   removeListener(key: string): void {
-    this.#host.events.remove(this, key);
+    this.#subscriber?.remove(key);
   }
 
   getEventListeners(eventName: string): { key: string; info: unknown }[] {
-    return [...this.#host.events.listenersOf(this).values()]
-      .filter((listener) => listener.eventName === eventName)
-      .map(({ key, info }) => ({ key, info }));
+    return listenersOf(this.subscriber)
+      .filter(({ listener }) => listener.eventName === eventName)
+      .map(({ key, listener }) => ({ key, info: listener.info }));
   }
 
   filterEventTargetKeys(targetKeys: string[]): string[] {
-    const listeners = this.#host.events.listenersOf(this);
-    return targetKeys.filter((key) => listeners.has(key));
+    return targetKeys.filter((key) => this.#subscriber?.get(key));
   }
 
-  deliver(event: OutgoingEvent, keys: readonly string[]): void {
-    const packet = event.packetFor(this.sender.format, keys);
-    if (packet) this.sender.push(packet);
+  createContext(): CallContext {
+    return new CallContext(this.#host.runtime.server, this, undefined, this.#login);
+  }
+
+  push(packet: Packet, position: number): void {
+    this.sender.push(packet, position);
+  }
+
+  dismiss(reason: string): void {
+    this.closeWith(CLOSE_CODE.TRY_LATER, reason);
   }
 
   /** Shows a request to the handlers of `message`. */
@@ -202,7 +242,10 @@ export class ClientSocket
   #receive(data: Buffer, isBinary: boolean): void {
     if (this.#isReleased) return;
     this.#host.runtime.metrics.bytesReceived += data.length;
-    if (data.length === 1 && data[0] === PING) return this.sender.sendByte(PONG);
+    if (data.length === 1 && data[0] === PING) {
+      if (this.#subscriber) this.#host.realtime.events.onPing(this.#subscriber);
+      return this.sender.sendByte(PONG);
+    }
     if (!isBinary) return this.closeWith(CLOSE_CODE.BROKEN_FRAMING, "Frames must be binary.");
     try {
       // Views of a plain Uint8Array are cheaper to make than those of a Buffer.
@@ -219,7 +262,7 @@ export class ClientSocket
     this.#inbox.dispose();
     this.sender.dispose();
     this.#requests.running.dispose();
-    this.#host.events.removeAll(this);
+    this.#subscriber?.close(code !== CLOSE_CODE.NORMAL);
     this.emit("close", code);
   }
 }

@@ -4,8 +4,8 @@ import { CallContext, cancelledError } from "../../core/context.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
 import type { Message } from "../../protocol/messages.js";
 import type { MessageId } from "../../protocol/wire-format.js";
+import type { Command, Work } from "../../realtime/command.js";
 import type { ClientSocket, SocketHost } from "./client-socket.js";
-import { EVENT_REQUESTS } from "./event-requests.js";
 import { RunningCalls } from "./running-calls.js";
 import { SocketCall } from "./socket-call.js";
 
@@ -74,7 +74,12 @@ export class RequestHandler {
           new SocketCall(ctx, message, id, size, sender, running),
         );
       }
-      const result = this.#command(ctx, message, size);
+      const command = host.realtime.commands.get(name);
+      if (command) {
+        running.checkRoom(id, size);
+        return this.#run(command, new SocketCall(ctx, message, id, size, sender, running), message);
+      }
+      const result = this.#changeLogin(message);
       if (!isPromiseLike(result)) return void sender.reply(id, result, name);
       return Promise.resolve(result).then(
         (value) => sender.reply(id, value, name),
@@ -85,13 +90,38 @@ export class RequestHandler {
     }
   }
 
-  #command(ctx: CallContext, message: Message, size: number): unknown {
-    if (message.name === "auth") return this.#logIn(message.body);
-    if (message.name === "logout") return this.socket.dropToken();
-    const carryOut = EVENT_REQUESTS.get(message.name);
-    if (!carryOut)
-      throw new ServiceError("BAD_MESSAGE", `The message ${quote(message.name)} is unknown.`);
-    return carryOut({ host: this.host, socket: this.socket, ctx, message, size });
+  #run(command: Command, call: SocketCall, message: Message): Promise<void> | undefined {
+    const { ctx, size } = call;
+    const work = command({ ctx, subscriber: this.socket.subscriber, message, size });
+    if (!isPromiseLike(work)) return void this.#carryOut(work, call, message.name);
+    call.hold();
+    return work.then(
+      (checked) => {
+        // A throw becomes a rejection, so that the call is released in one place.
+        this.#answerWith(new Promise((resolve) => resolve(checked())), call, message.name);
+      },
+      (error: Error) => this.#answerWith(Promise.reject(error), call, message.name),
+    );
+  }
+
+  #carryOut(work: Work, call: SocketCall, name: string): void {
+    const result = work();
+    if (!isPromiseLike(result)) return this.socket.sender.reply(call.id, result, name);
+    call.hold();
+    this.#answerWith(Promise.resolve(result), call, name);
+  }
+
+  #answerWith(result: Promise<unknown>, call: SocketCall, name: string): void {
+    void result
+      .then((value) => call.sendResult(value))
+      .catch((error) => this.socket.sender.fail(call.id, error, name))
+      .finally(() => call.release());
+  }
+
+  #changeLogin({ name, body }: Message): Promise<void> | void {
+    if (name === "auth") return this.#logIn(body);
+    if (name === "logout") return this.socket.dropToken();
+    throw new ServiceError("BAD_MESSAGE", `The message ${quote(name)} is unknown.`);
   }
 
   async #logIn(token: unknown): Promise<void> {

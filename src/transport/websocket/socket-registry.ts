@@ -5,10 +5,11 @@ import { isSafeSegment } from "../../core/client-name.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
 import type { Greeting, ServiceReloadMessage } from "../../protocol/messages.js";
+import { packValue, unpackValue } from "../../protocol/packed-value.js";
 import { CLOSE_CODE } from "../../protocol/protocol-config.js";
 import { v2Format } from "../../protocol/v2-format.js";
 import { v3Format } from "../../protocol/v3-format.js";
-import type { EventHub } from "../../realtime/event-hub.js";
+import type { Realtime } from "../../realtime/realtime.js";
 import type { Codec } from "../codec.js";
 import { ClientSocket, type SocketHost } from "./client-socket.js";
 import { closeSocket } from "./close-socket.js";
@@ -19,6 +20,9 @@ import { serveV1Socket } from "./v1-socket.js";
 const FORMATS = [v2Format, v3Format];
 const CLOSING = "The server is closing. Reconnect.";
 const MAX_CLIENT_ID_LENGTH = 256;
+const RELOAD_TOPIC = "reload";
+
+type Reload = ServiceReloadMessage["body"];
 
 /** Admits WebSockets, and holds the open ones by their client's id. */
 export class SocketRegistry implements SocketHost {
@@ -29,9 +33,11 @@ export class SocketRegistry implements SocketHost {
 
   constructor(
     readonly runtime: Runtime,
-    readonly events: EventHub,
+    readonly realtime: Realtime,
     readonly codec: Codec,
-  ) {}
+  ) {
+    realtime.bus.on(RELOAD_TOPIC, ({ payload }) => this.#reload(unpackValue(payload) as Reload));
+  }
 
   get size(): number {
     return this.#heartbeat.size;
@@ -66,24 +72,25 @@ export class SocketRegistry implements SocketHost {
     if (replaced) replaced.closeWith(CLOSE_CODE.REPLACED, "Another socket has this clientId.");
     else if (this.#refuseIfFull(ws)) return;
 
-    const socket = new ClientSocket(this, ws, format, clientName, request, login);
+    const socket = new ClientSocket(this, ws, format, clientId, clientName, request, login);
     this.#sockets.set(clientId, socket);
     socket.on("close", () => this.#sockets.delete(clientId));
     if (format.greets) {
       const { maxMessageBytes } = this.runtime.limits;
-      const body: Greeting = { limits: { maxMessageBytes }, features: ["stream", "cancel"] };
+      const body: Greeting = {
+        limits: { maxMessageBytes },
+        features: ["stream", "cancel", "realtime"],
+      };
       socket.sender.notify(0, { name: "hello", body });
     }
   }
 
-  broadcastReload(body: ServiceReloadMessage["body"]): void {
-    const packets = new Map(
-      FORMATS.map((format) => [format, format.encode({ name: "reload", body })]),
-    );
-    for (const { clientName, sender } of this.#sockets.values()) {
-      if (body.clientName === undefined || body.clientName === clientName)
-        sender.push(packets.get(sender.format)!);
-    }
+  all(): ClientSocket[] {
+    return [...this.#sockets.values()];
+  }
+
+  broadcastReload(body: Reload): Promise<void> {
+    return this.realtime.bus.publish({ topic: RELOAD_TOPIC, payload: packValue(body) });
   }
 
   /** Admits no more sockets, and closes each open one as soon as its calls have been answered. */
@@ -105,6 +112,16 @@ export class SocketRegistry implements SocketHost {
     const open = this.#heartbeat.sockets();
     for (const ws of open) closeSocket(ws, CLOSE_CODE.GOING_AWAY, CLOSING);
     await Promise.all(open.map((ws) => new Promise((resolve) => ws.once("close", resolve))));
+  }
+
+  #reload(body: Reload): void {
+    const packets = new Map(
+      FORMATS.map((format) => [format, format.encode({ name: "reload", body })]),
+    );
+    for (const { clientName, sender } of this.#sockets.values()) {
+      if (body.clientName === undefined || body.clientName === clientName)
+        sender.push(packets.get(sender.format)!);
+    }
   }
 
   #refuseIfFull(ws: WebSocket): boolean {

@@ -75,9 +75,11 @@ export class SocketSender {
     this.#sendOrDrop(id, this.format.encode(message), undefined);
   }
 
-  /** Sends what answers no request. */
-  push(packet: Packet): void {
-    this.#sendOrDrop(this.format.createId(++this.#pushCount), packet, PUSH_LANE);
+  /** Sends what answers no request. In version 3 its id is its `position`, or 0 if it has none. */
+  push(packet: Packet, position = 0): void {
+    const { format } = this;
+    const count = format.carriesRealtime ? position : ++this.#pushCount;
+    this.#sendOrDrop(count && format.createId(count), packet, PUSH_LANE);
   }
 
   sendByte(byte: number): void {
