@@ -1,13 +1,18 @@
-import type { RateLimiterMemory } from "rate-limiter-flexible";
 import { ServiceError } from "../common/errors.js";
 
-/** The counts of one rule, in this process. It adds what the library lacks: a cap on keys, and `close`. */
+/** The part of `rate-limiter-flexible`'s interface that a rule's counts need. */
+export interface Counts {
+  consume(key: string): Promise<{ isFirstInDuration: boolean }>;
+  delete(key: string): unknown;
+}
+
+/** The keys that this process counts for one rule. It adds a cap on them, and `close`. */
 export class MemoryLimiter {
   /** When each key's window ends. All windows are as long, so the first to end comes first. */
   readonly #windowEnds = new Map<string, number>();
 
   constructor(
-    private readonly counts: RateLimiterMemory,
+    private readonly counts: Counts,
     private readonly windowMs: number,
     private readonly maxKeys: number,
   ) {}

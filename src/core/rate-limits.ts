@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import type { StateBackend } from "../backend/state-backend.js";
 import { MAX_DELAY } from "../common/calendar.js";
 import { messageOf, ServiceError } from "../common/errors.js";
 import { isRecord } from "../common/shapes.js";
@@ -7,6 +8,7 @@ import type { CallContext, ServiceContext } from "./context.js";
 import type { Logger } from "./logger.js";
 import { MemoryLimiter } from "./memory-limiter.js";
 import { checkCount, checkOptionNames } from "./option-checks.js";
+import { sharedCounts } from "./shared-counts.js";
 
 /** At most `maxRequests` in a window, which starts with a caller's first request. */
 export interface RateLimitRule {
@@ -30,12 +32,14 @@ export interface RateLimitConfig {
   keyExtractor?: (caller: string, name: string | undefined, ctx: ServiceContext) => string;
   /** How many keys one rule may hold in memory. 100,000 by default. */
   maxKeys?: number;
+  /** Counts in the backend, so that all its servers share each allowance. */
+  shared?: boolean;
 }
 
 export interface RateLimitOptions {
   /** No rate is limited until this or `rateLimiter` is set. */
   rateLimit?: RateLimitConfig;
-  /** Takes the place of `rateLimit.defaultRule`, to share counts between servers. */
+  /** Takes the place of `rateLimit.defaultRule`. */
   rateLimiter?: RateLimiter;
 }
 
@@ -144,6 +148,7 @@ async function makeRule(
   option: string,
   given: RateLimitRule | RateLimiter,
   maxKeys: number,
+  backend: StateBackend | undefined,
 ): Promise<Rule> {
   if (isLimiter(given)) return { option, limiter: given };
   checkOptionNames(option, given, ["windowMs", "maxRequests"]);
@@ -151,7 +156,9 @@ async function makeRule(
   checkCount(`${option}.windowMs`, windowMs, MAX_DELAY);
   checkCount(`${option}.maxRequests`, maxRequests);
   const { RateLimiterMemory } = (await import("rate-limiter-flexible")).default;
-  const counts = new RateLimiterMemory({ points: maxRequests, duration: windowMs / 1000 });
+  const counts = backend
+    ? sharedCounts(backend, option, given)
+    : new RateLimiterMemory({ points: maxRequests, duration: windowMs / 1000 });
   return { option, limiter: new MemoryLimiter(counts, windowMs, maxKeys) };
 }
 
@@ -159,9 +166,23 @@ async function makeRule(
 export async function createRateLimits(
   { rateLimit = {}, rateLimiter }: RateLimitOptions,
   log: Logger,
+  backend: StateBackend,
 ): Promise<RateLimits | undefined> {
-  checkOptionNames("rateLimit", rateLimit, ["defaultRule", "rules", "keyExtractor", "maxKeys"]);
-  const { defaultRule, rules = {}, keyExtractor, maxKeys = DEFAULT_MAX_KEYS } = rateLimit;
+  checkOptionNames("rateLimit", rateLimit, [
+    "defaultRule",
+    "rules",
+    "keyExtractor",
+    "maxKeys",
+    "shared",
+  ]);
+  const {
+    defaultRule,
+    rules = {},
+    keyExtractor,
+    maxKeys = DEFAULT_MAX_KEYS,
+    shared = false,
+  } = rateLimit;
+  if (typeof shared !== "boolean") throw new TypeError("rateLimit.shared must be true or false.");
   checkCount("rateLimit.maxKeys", maxKeys);
   if (!isRecord(rules) || Symbol.iterator in rules)
     throw new TypeError("rateLimit.rules must be an object of rules, by name.");
@@ -174,12 +195,16 @@ export async function createRateLimits(
   if (rateLimiter && defaultRule)
     throw new TypeError("Set rateLimiter or rateLimit.defaultRule, not both.");
 
+  const store = shared ? backend : undefined;
   let fallback = rateLimiter && { option: "rateLimiter", limiter: rateLimiter };
   if (defaultRule !== undefined)
-    fallback = await makeRule("rateLimit.defaultRule", defaultRule, maxKeys);
+    fallback = await makeRule("rateLimit.defaultRule", defaultRule, maxKeys, store);
   const named = new Map<string, Rule>();
   for (const [name, rule] of Object.entries(rules)) {
-    named.set(name, await makeRule(`rateLimit.rules[${JSON.stringify(name)}]`, rule, maxKeys));
+    named.set(
+      name,
+      await makeRule(`rateLimit.rules[${JSON.stringify(name)}]`, rule, maxKeys, store),
+    );
   }
   return fallback || named.size > 0
     ? new RateLimits(fallback, named, keyExtractor, log)

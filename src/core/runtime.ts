@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import type { StateBackend } from "../backend/state-backend.js";
 import { ConfigStore } from "../config/config-store.js";
 import type { ServiceServer } from "../server/service-server.js";
 import { askAuthHandler, type AuthHandler } from "./auth-handler.js";
@@ -65,14 +66,14 @@ export class Runtime {
   }
 
   /** Rejects if the options are ones that the server must not start with. */
-  async start(): Promise<void> {
+  async start(backend: StateBackend): Promise<void> {
     const { rootPath, middleware = [], services } = this.options;
     if (typeof rootPath !== "string") throw new TypeError("rootPath must be a folder's path.");
     if (!middleware.every?.((wrap) => typeof wrap === "function")) {
       throw new TypeError("middleware must be an array of functions.");
     }
     this.authenticator.check();
-    this.rateLimits = await createRateLimits(this.options, this.log);
+    this.rateLimits = await createRateLimits(this.options, this.log, backend);
     await this.services.load(services, this);
   }
 

@@ -48,7 +48,7 @@ export class Mount {
       await addSecurityHeaders(scope, options, hasTls, origins);
       if (origins) guardOrigins(scope, runtime, origins);
     }
-    await runtime.start();
+    await runtime.start(this.realtime.backend);
     await this.realtime.start();
     if (!isGuest) await addSecurityHeaders(app, options, hasTls, origins);
 
