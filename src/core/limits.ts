@@ -24,6 +24,10 @@ export interface Limits {
   maxEventNameLength: number;
   /** Bytes of events that wait for the backend. */
   maxUnpublishedBytes: number;
+  /** Bytes in one live state. */
+  maxStateBytes: number;
+  /** States of one family that clients have made, over all servers. */
+  maxClientStates: number;
   /** Shared documents in the server's memory. */
   maxCrdtKeys: number;
   /** Shared documents that one socket has open. */
@@ -52,6 +56,8 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxListenerBytes: 4 * MiB,
   maxEventNameLength: 256,
   maxUnpublishedBytes: 256 * MiB,
+  maxStateBytes: 4 * MiB,
+  maxClientStates: 1000,
   maxCrdtKeys: 1000,
   maxOpenDocuments: 100,
   maxDocumentBytes: 8 * MiB,

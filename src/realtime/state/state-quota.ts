@@ -1,0 +1,46 @@
+import { limitError, quote } from "../../common/errors.js";
+import { splitKey } from "../../common/keyed-definition.js";
+import type { Cluster } from "../cluster.js";
+import { randomId } from "../random-id.js";
+import { checkFormat, STATE_FORMAT } from "./stored-state.js";
+
+/** Counts the states that clients have made in each family, over all servers. */
+export class StateQuota {
+  /** One count at a time, so that this server does not race itself. */
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** Counts a state before it is written, or rejects for the limit. */
+  reserve(key: string): Promise<void> {
+    return this.#enqueue(key, 1);
+  }
+
+  /** It does not reject: the store logs a failure, and a count that is too high is safe. */
+  release(key: string): Promise<void> {
+    return this.#enqueue(key, -1).catch(() => {});
+  }
+
+  #enqueue(key: string, step: number): Promise<void> {
+    const counted = this.#last.then(() => this.#count(splitKey(key)[0], step));
+    this.#last = counted.catch(() => {});
+    return counted;
+  }
+
+  async #count(name: string, step: number): Promise<void> {
+    const { store, runtime } = this.cluster;
+    const max = runtime.limits.maxClientStates;
+    const key = `state-count:${name}`;
+    for (;;) {
+      const stored = await store.read<{ format: number; count: number }>(key);
+      if (stored) checkFormat(stored.value);
+      const count = Math.max((stored?.value.count ?? 0) + step, 0);
+      if (step > 0 && count > max) {
+        const problem = `Clients have made too many states of ${quote(name)}`;
+        throw limitError("LIMIT_EXCEEDED", problem, "limits.maxClientStates", max);
+      }
+      const write = { ifRevision: stored?.revision ?? null, revision: randomId() };
+      if (await store.write(key, { format: STATE_FORMAT, count }, write)) return;
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import { ServiceError } from "../../common/errors.js";
+import type { Store } from "../store.js";
+
+/** Raise it with any change to `StoredState` or the count of states, and keep reading the old. */
+export const STATE_FORMAT = 1;
+
+export interface StoredState {
+  readonly format: number;
+  readonly version: number;
+  readonly value: unknown;
+  /** Whether a client made it, so that it counts towards `limits.maxClientStates`. */
+  readonly isCounted: boolean;
+}
+
+/** The head of the bus message for a write. Revisions are `null` where there is no value. */
+export interface StateChange {
+  readonly key: string;
+  readonly from: string | null;
+  readonly to: string | null;
+}
+
+export const CHANGE_TOPIC = "state:change";
+
+export function storeKeyOf(key: string): string {
+  return `state:${key}`;
+}
+
+export function checkFormat({ format }: { format: number }): void {
+  if (format === STATE_FORMAT) return;
+  const problem = `A stored state has the format ${format}, and this release reads only ${STATE_FORMAT}. Upgrade Trunkline.`;
+  throw new ServiceError("INTERNAL_ERROR", problem);
+}
+
+export async function readState(
+  store: Store,
+  key: string,
+): Promise<Omit<StoredState, "format"> & { revision: string | null }> {
+  const stored = await store.read<StoredState>(storeKeyOf(key));
+  if (!stored) return { revision: null, version: 0, value: undefined, isCounted: false };
+  checkFormat(stored.value);
+  return { ...stored.value, revision: stored.revision };
+}
