@@ -78,13 +78,14 @@ export class SharedDocument {
   /** Resolves once the server's content has first been merged in. It rejects if the server refuses. */
   synced(): Promise<void> {
     if (this.#generation !== undefined) return Promise.resolve();
-    if (this.#refusal) return Promise.reject(this.#refusal);
-    return new Promise((resolve, reject) => this.#syncWaiters.push({ resolve, reject }));
+    return this.#wait(
+      new Promise((resolve, reject) => this.#syncWaiters.push({ resolve, reject })),
+    );
   }
 
   /** Resolves once all edits so far are stored. It waits while offline, and rejects if they are refused. */
   saved(): Promise<void> {
-    return this.#refusal ? Promise.reject(this.#refusal) : this.#edits.saved();
+    return this.#wait(this.#edits.saved());
   }
 
   /** Sends the edits that wait, if it can, and stops. `doc` keeps its content. */
@@ -98,6 +99,15 @@ export class SharedDocument {
   };
 
   readonly #onDestroy = (): void => void this.close().catch(() => {});
+
+  /** A refusal may be out of date, as after a login, so the server is asked again. */
+  #wait(waiter: Promise<void>): Promise<void> {
+    if (this.#refusal && this.#closing) this.#refuse(this.#refusal);
+    else if (this.#refusal) {
+      this.#feed.open().catch((error: ServiceError) => isPassing(error) || this.#refuse(error));
+    }
+    return waiter;
+  }
 
   #onPush(push: DocumentPush): void {
     if (push.type === "sync") this.#onSync(push);

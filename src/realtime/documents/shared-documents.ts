@@ -1,3 +1,5 @@
+// eslint-disable-next-line @typescript-eslint/ban-ts-comment
+/** @ts-ignore An app without Yjs must type-check too. This form of comment reaches the `.d.ts`. */
 import type { Doc } from "yjs";
 import { messageOf, quote } from "../../common/errors.js";
 import { type FlushOptions, resolveFlushOptions } from "../../common/flusher.js";
