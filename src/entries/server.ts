@@ -84,3 +84,5 @@ export type {
 } from "../server/options.js";
 export { servicePlugin } from "../server/service-plugin.js";
 export { createServiceServer, ServiceServer } from "../server/service-server.js";
+export type { DocumentRules } from "../realtime/documents/document-rules.js";
+export type { ServerDocuments } from "../realtime/documents/shared-documents.js";

@@ -8,6 +8,7 @@ import type { MetricsSnapshot } from "../core/metrics.js";
 import type { Runtime } from "../core/runtime.js";
 import type { ServiceSocket } from "../core/service-socket.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
+import type { ServerDocuments } from "../realtime/documents/shared-documents.js";
 import type { ClientEvents } from "../realtime/events/client-events.js";
 import type { Realtime } from "../realtime/realtime.js";
 import { createFastify } from "./create-fastify.js";
@@ -65,6 +66,11 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
   /** @internal */
   get realtime(): Realtime {
     return this.#mount.realtime;
+  }
+
+  /** Reads, updates and deletes shared documents. */
+  get documents(): ServerDocuments {
+    return this.realtime.documents;
   }
 
   /** The handlers of the events that clients send. */
