@@ -4,13 +4,19 @@ import { EventEmitter } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { EventSelector, ServiceEventDef } from "../common/event-definition.js";
+import type { StateDef } from "../common/keyed-definition.js";
+import type { StateUpdate } from "../common/state-update.js";
+import type { SyncChannel } from "../common/sync-options.js";
 import type { MetricsSnapshot } from "../core/metrics.js";
 import type { Runtime } from "../core/runtime.js";
 import type { ServiceSocket } from "../core/service-socket.js";
 import type { AuthTokenPayload, DefaultAuthInfo, SignOptions } from "../core/tokens.js";
-import type { ServerDocuments } from "../realtime/documents/shared-documents.js";
+import type { DocumentChannel, ServerDocuments } from "../realtime/documents/shared-documents.js";
 import type { ClientEvents } from "../realtime/events/client-events.js";
 import type { Realtime } from "../realtime/realtime.js";
+import type { UserSessions } from "../realtime/sessions/user-sessions.js";
+import { createSyncChannel, type CrdtChannelOptions } from "../realtime/sync/create-sync-channel.js";
+import type { ServerSyncChannelOptions } from "../realtime/sync/state-channel.js";
 import { createFastify } from "./create-fastify.js";
 import { Mount } from "./mount.js";
 import { OpenConnections } from "./open-connections.js";
@@ -78,6 +84,11 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     return this.realtime.events.handlers;
   }
 
+  /** Values kept for each user. */
+  get sessions(): UserSessions {
+    return this.realtime.sessions;
+  }
+
   /** Whether the server is listening. */
   get isOpen(): boolean {
     return this.#mount.httpServer.listening && !this.#closing;
@@ -125,6 +136,34 @@ export class ServiceServer<TAuthInfo = DefaultAuthInfo> extends EventEmitter<{
     data: NoInfer<TData>,
   ): Promise<void> {
     await this.realtime.events.emit(eventDef.eventName, {}, data);
+  }
+
+  /**
+   * Stores a live state, and sends its followers the change. An updater gets its own copy of the
+   * value, and runs again if another server writes first.
+   */
+  setState<T>(state: StateDef<T>, update: NoInfer<StateUpdate<T>>): Promise<void> {
+    return this.realtime.state.set(state, [update]);
+  }
+
+  /** A copy of a live state as it is stored, or `undefined` if it has no value. */
+  getState<T>(state: StateDef<T>): Promise<T | undefined> {
+    return this.realtime.state.get(state) as Promise<T | undefined>;
+  }
+
+  /** Removes a live state. Its followers are given `undefined`. */
+  deleteState(state: StateDef): Promise<void> {
+    return this.realtime.state.delete(state);
+  }
+
+  /** Sets which way a shared document flows, and when this server sends its changes. */
+  createSyncChannel(options: CrdtChannelOptions): DocumentChannel;
+  /** Sets which way a live state flows, and when and how this server sends its changes. */
+  createSyncChannel<T>(options: ServerSyncChannelOptions<T>): SyncChannel<T>;
+  createSyncChannel<T>(
+    options: ServerSyncChannelOptions<T> | CrdtChannelOptions,
+  ): SyncChannel<T> | DocumentChannel {
+    return createSyncChannel(this.realtime, options);
   }
 
   /** Sends `reload` to the clients with this name, or to all. */

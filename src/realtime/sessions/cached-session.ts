@@ -98,7 +98,7 @@ export class CachedSession {
     const entry: Entry = [key, Math.max(Date.now(), (old?.[1] ?? 0) + 1), packed];
     this.#checkRoom(entry, old);
     this.#unwritten.set(key, entry);
-    if (++this.#changeCount >= this.settings.flushThreshold) this.writeBehind();
+    if (++this.#changeCount >= this.settings.flushThreshold) this.#writeBehind();
     else this.#startTimer();
   }
 
@@ -113,7 +113,7 @@ export class CachedSession {
   }
 
   /** Starts a write that no one waits for. If it fails, the timer brings another. */
-  writeBehind(): void {
+  #writeBehind(): void {
     if (this.#unwritten.size === 0 || this.#queuedWrite) return;
     this.#queueWrite().catch((error) => {
       const problem = `A session was not written, and is kept for another try: ${messageOf(error)}`;
@@ -146,7 +146,7 @@ export class CachedSession {
   }
 
   #startTimer(): void {
-    this.#timer ??= setTimeout(() => this.writeBehind(), this.settings.flushIntervalMs);
+    this.#timer ??= setTimeout(() => this.#writeBehind(), this.settings.flushIntervalMs);
   }
 
   #takeTurn(work: () => Promise<void>): Promise<void> {

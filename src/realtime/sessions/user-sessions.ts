@@ -112,7 +112,11 @@ export class UserSessions {
 
   /** @internal The user's next socket may open on another server. */
   onUserLeft(userId: string): void {
-    this.#cache.peek(userId)?.writeBehind();
+    // A session that fails keeps its changes and its timer.
+    this.#cache
+      .peek(userId)
+      ?.flush()
+      .catch(() => {});
   }
 
   /** @internal */

@@ -116,6 +116,7 @@ export class ClientSocket
 
   set login(payload: AuthTokenPayload<unknown> | undefined) {
     if (payload === this.#login) return;
+    if (payload?.sub !== this.#login?.sub) this.#userLeft(this.#login);
     this.#login = payload;
     this.#subscriber?.applyRules();
     this.emit("login", payload);
@@ -255,6 +256,10 @@ export class ClientSocket
     }
   }
 
+  #userLeft(login: AuthTokenPayload<unknown> | undefined): void {
+    if (login?.sub !== undefined) this.#host.realtime.sessions.onUserLeft(login.sub);
+  }
+
   #release(code: number): void {
     if (this.#isReleased) return;
     this.#isReleased = true;
@@ -264,5 +269,7 @@ export class ClientSocket
     this.#requests.running.dispose();
     this.#subscriber?.close(code !== CLOSE_CODE.NORMAL);
     this.emit("close", code);
+    // After the handlers, which may change the session.
+    this.#userLeft(this.#login);
   }
 }
