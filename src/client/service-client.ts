@@ -1,6 +1,8 @@
 import { Emitter } from "../common/emitter.js";
 import type { EventSelector, ServiceEventDef } from "../common/event-definition.js";
+import type { StateDef } from "../common/keyed-definition.js";
 import { isRecord } from "../common/shapes.js";
+import type { StateHandler } from "../common/state-update.js";
 import { Uuid } from "../common/uuid.js";
 import type { Message, ServiceReloadMessage } from "../protocol/messages.js";
 import { v2Format } from "../protocol/v2-format.js";
@@ -22,6 +24,8 @@ import { hostUrlOf, type ServiceClientOptions } from "./options.js";
 import { request } from "./request.js";
 import { createServiceProxy, type ServiceProxy } from "./service-proxy.js";
 import type { OpenSocket } from "./socket.js";
+import type { ClientSyncChannel, ClientSyncChannelOptions } from "./state/state-channel.js";
+import type { StateSubscription, SubscribeStateOptions } from "./state/state-follower.js";
 import { Subscriptions } from "./subscriptions.js";
 
 export interface ServiceClientEvents {
@@ -183,6 +187,27 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   ): Promise<void> {
     const body = { name: eventDef.eventName, data };
     await this.subscriptions.command({ name: "evt:send", body });
+  }
+
+  /** Follows a live state. Resolves once `handler` has been given the present value. */
+  async subscribeState<T>(
+    state: StateDef<T>,
+    handler: StateHandler<T>,
+    options?: SubscribeStateOptions,
+  ): Promise<StateSubscription<T>> {
+    const { StateFollower } = await import("./state/state-follower.js");
+    return new StateFollower(this.subscriptions, state, handler, options).start();
+  }
+
+  /** Replaces a live state, if its `write` rule allows. Resolves once it is stored. */
+  async setState<T>(state: StateDef<T>, value: NoInfer<T>): Promise<void> {
+    await this.subscriptions.command({ name: "state:set", body: { state: state.key, value } });
+  }
+
+  /** Opens this end of a sync channel. Resolves once it has the present value, if it may read. */
+  async createSyncChannel<T>(options: ClientSyncChannelOptions<T>): Promise<ClientSyncChannel<T>> {
+    const { StateChannel } = await import("./state/state-channel.js");
+    return new StateChannel(this.subscriptions, options).start();
   }
 
   /** Uploads files as the logged-in user, and gives where each is stored. */

@@ -35,5 +35,5 @@ export function checkDirection(direction: SyncDirection): void {
 
 export function checkStateMode(mode: string | undefined): void {
   if (mode === undefined || mode === "json-patch" || mode === "snapshot") return;
-  throw new TypeError("A state's mode must be json-patch or snapshot. crdt is for documents.");
+  throw new TypeError("mode must be json-patch or snapshot. For crdt, clients use openDocument.");
 }

@@ -12,6 +12,8 @@ export {
 } from "../client/orm/orm-connector.js";
 export type { ListenOptions } from "../client/listener-list.js";
 export type { ServiceProxy } from "../client/service-proxy.js";
+export type { ClientSyncChannel } from "../client/state/state-channel.js";
+export type { StateSubscription } from "../client/state/state-follower.js";
 export type { ServiceClient, ServiceClientOptions };
 
 /** Creates a client. `name` is the app's name, which the server sees as `ctx.clientName`. */

@@ -12,6 +12,8 @@ export {
   type DocumentDef,
   type StateDef,
 } from "../common/keyed-definition.js";
+export type { FlushOptions } from "../common/flusher.js";
+export type { SyncChannel } from "../common/sync-options.js";
 export { Time } from "../common/time.js";
 export { Uuid } from "../common/uuid.js";
 export type {

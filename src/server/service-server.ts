@@ -15,7 +15,10 @@ import type { DocumentChannel, ServerDocuments } from "../realtime/documents/sha
 import type { ClientEvents } from "../realtime/events/client-events.js";
 import type { Realtime } from "../realtime/realtime.js";
 import type { UserSessions } from "../realtime/sessions/user-sessions.js";
-import { createSyncChannel, type CrdtChannelOptions } from "../realtime/sync/create-sync-channel.js";
+import {
+  createSyncChannel,
+  type CrdtChannelOptions,
+} from "../realtime/sync/create-sync-channel.js";
 import type { ServerSyncChannelOptions } from "../realtime/sync/state-channel.js";
 import { createFastify } from "./create-fastify.js";
 import { Mount } from "./mount.js";
