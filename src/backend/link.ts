@@ -33,9 +33,10 @@ export class Link {
   }
 
   /** Throws if the link has been dropped, so that nothing is opened for a dead one. */
-  onDrop(cleanUp: () => void): void {
-    this.#abort.signal.throwIfAborted();
-    this.#abort.signal.addEventListener("abort", cleanUp);
+  onDrop(cleanUp: (reason: unknown) => void): void {
+    const { signal } = this.#abort;
+    signal.throwIfAborted();
+    signal.addEventListener("abort", () => cleanUp(signal.reason));
   }
 
   keepAlive(ping: () => Promise<unknown>): void {

@@ -96,7 +96,7 @@ export abstract class RemoteBackend implements StateBackend {
     this.#link = link;
     try {
       const commands = await link.run(() => this.dial(link));
-      link.onDrop(() => this.#link === link && this.#goDown());
+      link.onDrop((reason) => this.#link === link && this.#goDown(reason));
       link.keepAlive(() => commands.ping());
       this.#commands = commands;
     } catch (error) {
@@ -108,9 +108,9 @@ export abstract class RemoteBackend implements StateBackend {
     }
   }
 
-  #goDown(): void {
+  #goDown(reason: unknown): void {
     this.#commands = undefined;
-    this.#problem = "The connection was lost.";
+    this.#problem = messageOf(reason);
     this.#retry(FIRST_RETRY_MS);
     for (const subscriber of this.#subscribers) subscriber.onDown();
   }

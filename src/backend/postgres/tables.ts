@@ -32,12 +32,14 @@ export async function prepareTables(client: Client, name: string): Promise<strin
     (await client.query<unknown[]>({ text: sql, values, rowMode: "array" })).rows[0]?.[0];
   const findHead = (): Promise<unknown> => ask("SELECT to_regclass($1)::oid", `${name}_head`);
 
-  // Servers that start together take turns. The transaction begins after the wait, to see new tables.
-  await ask("SELECT pg_advisory_lock(hashtext($1))", `${name}_head`);
-  if (!(await findHead())) await client.query(createTables(name));
+  if (!(await findHead())) {
+    // Servers that start together take turns. A transaction would not see tables made while it waited.
+    await ask("SELECT pg_advisory_lock(hashtext($1))", `${name}_head`);
+    if (!(await findHead())) await client.query(createTables(name));
+    await ask("SELECT pg_advisory_unlock(hashtext($1))", `${name}_head`);
+  }
   checkLayout(await ask(`SELECT layout FROM ${name}_head`), LAYOUT);
   await ask(skipPositions(name));
-  await ask("SELECT pg_advisory_unlock(hashtext($1))", `${name}_head`);
   // Not by name: channels are shared by all the schemas of a database.
   return `trunkline_${Number(await findHead())}`;
 }
