@@ -1,9 +1,15 @@
 import { messageOf, ServiceError } from "../common/errors.js";
 import { isRecord } from "../common/shapes.js";
+import type { Parts } from "../protocol/bytes.js";
 import { CallTable } from "../protocol/call-table.js";
 import { PROTOCOL_LIMITS } from "../protocol/chunk-assembler.js";
 import { FrameReader, type Receiver } from "../protocol/frame-reader.js";
-import type { Greeting, Message, ServiceProgressMessage } from "../protocol/messages.js";
+import type {
+  CompressionTerms,
+  Greeting,
+  Message,
+  ServiceProgressMessage,
+} from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
 import { PING, PING_INTERVAL } from "../protocol/protocol-config.js";
 import {
@@ -14,6 +20,7 @@ import {
   type WireFormat,
 } from "../protocol/wire-format.js";
 import { type Call, notSent, outcomeUnknown, type ServiceProgress } from "./call.js";
+import type { ClientCompression } from "./compression/client-compression.js";
 import type { OpenSocket, Socket } from "./socket.js";
 
 /** Counted in pings and not in time, so that a tab whose timers are throttled is not misjudged. */
@@ -51,6 +58,7 @@ export class Connection implements Receiver {
   readonly #reader: FrameReader;
   readonly #calls = new CallTable<Call>();
   #maxMessageBytes = PROTOCOL_LIMITS.maxMessageBytes;
+  #compression: ClientCompression | undefined;
   #requestCount = 0;
   #unansweredPings = 0;
   #pingTimer: ReturnType<typeof setInterval> | undefined;
@@ -65,7 +73,12 @@ export class Connection implements Receiver {
     this.#socket = openSocket(url, {
       onOpen: () => this.#opened(),
       onMessage: (bytes) => this.#receive(bytes),
-      onClose: (code, reason) => this.#end(code, reason || `The socket closed with code ${code}.`),
+      onClose: (code, reason) => {
+        const end = (): void => this.#end(code, reason || `The socket closed with code ${code}.`);
+        // An answer that has arrived may still be inflating.
+        if (this.#compression) this.#compression.inTurn(end);
+        else end();
+      },
     });
     this.#outbox = new Outbox(format, this.#socket);
     this.#reader = new FrameReader(format, "client", PROTOCOL_LIMITS, this);
@@ -106,28 +119,36 @@ export class Connection implements Receiver {
     this.#end(undefined, reason);
   }
 
-  onMessage(frame: Frame, message: Message): void {
+  takesUndecoded(frame: Frame, body: Parts): boolean {
+    return this.#compression?.take(frame, body) ?? false;
+  }
+
+  onMessage(frame: Frame, message: Message, size = frame.totalSize): void {
     const { name, body } = message;
     if (name === "response" || name === "error") {
       const call = this.#take(frame);
       if (name === "response") call?.resolve(body);
       else call?.reject(errorOf(body));
     } else if (name === "item") {
-      this.#calls.get(frame.id)?.stream?.push(body, frame.totalSize);
+      this.#calls.get(frame.id)?.stream?.push(body, size);
     } else if (name === "stream") {
       this.#calls
         .get(frame.id)
         ?.openStream((credit) => this.#steer(frame.id, { name: "credit", body: credit }));
     } else if (name === "progress") {
       const { totalSize, completedSize } = body as ServiceProgressMessage["body"];
+      // The server counts compressed bytes, and a request's last report does not.
+      const fullSize = this.#calls.get(frame.id)?.packet.size ?? totalSize;
       this.owner.onProgress("request-progress", {
         uuid: String(frame.id),
-        totalSize,
-        completedSize,
+        totalSize: fullSize,
+        completedSize: Math.round((completedSize / totalSize) * fullSize),
       });
     } else if (name === "hello") {
-      this.#maxMessageBytes = (body as Greeting).limits.maxMessageBytes;
-      this.owner.onReady();
+      const { limits, compression } = body as Greeting;
+      this.#maxMessageBytes = limits.maxMessageBytes;
+      if (compression) void this.#startCompressing(compression);
+      else this.owner.onReady();
     } else {
       this.owner.onPush(message, frame.id);
     }
@@ -148,6 +169,17 @@ export class Connection implements Receiver {
     if (!call) return this.drop(`The server sent a bad message: ${error.message}`);
     this.withdraw(call);
     call.reject(error);
+  }
+
+  async #startCompressing(terms: CompressionTerms): Promise<void> {
+    try {
+      const { ClientCompression } = await import("./compression/client-compression.js");
+      this.#outbox.compressor = this.#compression = new ClientCompression(terms, this.format, this);
+      this.#steer(this.format.createId(++this.#requestCount), { name: "compress" });
+    } catch {
+      // The server compresses nothing until it is asked, so the connection works without.
+    }
+    if (!this.#isClosed) this.owner.onReady();
   }
 
   /** In no lane, so that a big request does not hold it up. */
@@ -200,6 +232,7 @@ export class Connection implements Receiver {
     this.#isClosed = true;
     clearInterval(this.#pingTimer);
     this.#reader.dispose();
+    this.#compression?.dispose();
     const unsent = new Set(this.#outbox.dispose());
     for (const call of this.#calls.all()) {
       this.#calls.delete(call);

@@ -4,6 +4,8 @@ const MiB = 1024 * 1024;
 export interface Limits {
   /** Bytes in one message or HTTP body, either way. It cannot be raised above its default. */
   maxMessageBytes: number;
+  /** Bytes that one compressed message inflates to. A larger one travels as it is. */
+  maxInflatedBytes: number;
   /** Open WebSockets. */
   maxConnections: number;
   /** Chunked messages that one socket has begun and not finished. */
@@ -46,6 +48,7 @@ export interface Limits {
 
 export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxMessageBytes: 100 * MiB,
+  maxInflatedBytes: 16 * MiB,
   maxConnections: 10_000,
   maxUnfinishedMessages: 16,
   maxUnfinishedBytes: 256 * MiB,

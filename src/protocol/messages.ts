@@ -101,4 +101,12 @@ export interface Greeting {
   readonly limits: { readonly maxMessageBytes: number };
   /** The optional abilities that the server has. */
   readonly features: readonly string[];
+  /** Comes with the feature `compress`. */
+  readonly compression?: CompressionTerms;
+}
+
+/** The sizes of body that either side compresses. */
+export interface CompressionTerms {
+  readonly threshold: number;
+  readonly maxInflatedBytes: number;
 }

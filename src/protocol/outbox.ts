@@ -1,4 +1,5 @@
 import { Queue } from "../common/queue.js";
+import type { CompressionTerms } from "./messages.js";
 import { PROTOCOL_CONFIG } from "./protocol-config.js";
 import {
   chunkCount,
@@ -21,12 +22,18 @@ export interface Link {
   defer(task: () => void): void;
 }
 
+export interface Compressor {
+  readonly terms: CompressionTerms;
+  /** Gives the packet itself if it does not shrink. */
+  deflate(packet: Packet, link: Link): Promise<Packet>;
+}
+
 /** Messages in one lane arrive in the order sent. Those in none may overtake any other. */
 export type Lane = MessageId;
 
 interface Entry {
   readonly id: MessageId;
-  readonly packet: Packet;
+  packet: Packet;
   readonly lane: Lane | undefined;
 }
 
@@ -44,6 +51,8 @@ const isBig = (packet: Packet): boolean => packet.size > PROTOCOL_CONFIG.CHUNK_S
 export class Outbox {
   /** The size of what waits behind big messages. */
   queuedBytes = 0;
+  /** Set once the peer can inflate. A message to compress queues as a big one does. */
+  compressor: Compressor | undefined;
 
   #batch: Entry[] = [];
   #batchBytes = 0;
@@ -53,6 +62,8 @@ export class Outbox {
   /** How many queued messages each lane has. */
   #lanes: Map<Lane, number> | undefined;
   #nextIndex = 0;
+  /** Whether the first in the queue has been through the compressor. */
+  #isFirstDeflated = false;
   #isWaiting = false;
   #onDrained: (() => void) | undefined;
 
@@ -64,7 +75,7 @@ export class Outbox {
   send(id: MessageId, packet: Packet, lane?: Lane): void {
     if (isBig(packet)) {
       this.#enqueue({ id, packet, lane });
-    } else if (lane !== undefined && this.#lanes?.has(lane)) {
+    } else if (this.#shouldDeflate(packet) || (lane !== undefined && this.#lanes?.has(lane))) {
       this.#enqueue({ id, packet: keepable(packet), lane });
     } else {
       this.#addToBatch({ id, packet, lane });
@@ -73,7 +84,7 @@ export class Outbox {
 
   /** Takes back a message that waits behind a big one, or the rest of a big one. */
   withdraw(id: MessageId): void {
-    if (this.#queue.first?.id === id) this.#nextIndex = 0;
+    if (this.#queue.first?.id === id) return this.#shift();
     const entry = this.#queue.remove((queued) => queued.id === id);
     if (entry) this.#count(entry, -1);
   }
@@ -143,11 +154,38 @@ export class Outbox {
     this.#isWaiting = false;
     while (this.#queue.first && this.link.isOpen) {
       const entry = this.#queue.first;
+      const isUntouched = !this.#isFirstDeflated && this.#nextIndex === 0;
+      if (isUntouched && this.#shouldDeflate(entry.packet)) return void this.#deflate(entry);
       if (isBig(entry.packet)) return this.#sendNextFrame(entry);
-      this.#count(this.#queue.shift()!, -1);
+      this.#shift();
       this.#addToBatch(entry);
     }
     this.#onDrained?.();
+  }
+
+  #shift(): void {
+    this.#nextIndex = 0;
+    this.#isFirstDeflated = false;
+    this.#count(this.#queue.shift()!, -1);
+  }
+
+  #shouldDeflate({ size }: Packet): boolean {
+    const terms = this.compressor?.terms;
+    return terms !== undefined && size >= terms.threshold && size <= terms.maxInflatedBytes;
+  }
+
+  async #deflate(entry: Entry): Promise<void> {
+    this.#isWaiting = true;
+    const { packet } = entry;
+    // A message that cannot be compressed can still be sent.
+    const deflated = await this.compressor!.deflate(packet, this.link).catch(() => packet);
+    // It may have been withdrawn meanwhile.
+    if (this.#queue.first === entry) {
+      this.queuedBytes += deflated.size - packet.size;
+      entry.packet = deflated;
+      this.#isFirstDeflated = true;
+    }
+    this.#pump();
   }
 
   #sendNextFrame({ id, packet }: Entry): void {
@@ -156,10 +194,7 @@ export class Outbox {
     const index = this.#nextIndex++;
     const bytes = this.link.allocate(frameSize(this.format, packet, index));
     writeFrame(this.format, bytes, 0, id, packet, index);
-    if (this.#nextIndex === chunkCount(packet.size)) {
-      this.#nextIndex = 0;
-      this.#count(this.#queue.shift()!, -1);
-    }
+    if (this.#nextIndex === chunkCount(packet.size)) this.#shift();
     this.#isWaiting = true;
     this.link.send(bytes, () => this.#pump());
   }

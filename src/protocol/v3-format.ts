@@ -27,7 +27,8 @@ const CHUNK_HEADER_BYTES = 18;
 export const MAX_ID = 2 ** 32 - 1;
 
 export const KIND = { NAMED: 1, RESPONSE: 2, EVENT: 3 } as const;
-export const FLAG = { TAGS: 1, ATTACHMENTS: 2, CHUNK: 4 } as const;
+export const FLAG = { TAGS: 1, ATTACHMENTS: 2, CHUNK: 4, COMPRESSED: 8 } as const;
+/** A body is inflated before it is decoded, and then no longer has that flag. */
 const KNOWN_FLAGS = FLAG.TAGS | FLAG.ATTACHMENTS | FLAG.CHUNK;
 
 function malformed(problem: string): ServiceError {

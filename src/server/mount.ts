@@ -10,6 +10,7 @@ import type { HttpHost } from "../transport/http/http-call.js";
 import { guardOrigins, listedOrigins } from "../transport/http/origin-guard.js";
 import { addSecurityHeaders } from "../transport/http/security-headers.js";
 import { operationRoutes } from "../transport/operations/operation-routes.js";
+import { createCompression } from "../transport/websocket/compression.js";
 import { SocketRegistry } from "../transport/websocket/socket-registry.js";
 import { websocketRoute } from "../transport/websocket/websocket-route.js";
 import { startLiveReload } from "./live-reload.js";
@@ -35,7 +36,8 @@ export class Mount {
     const codec = new Codec(options.offload, log);
     this.runtime = new Runtime(server, options, log);
     this.realtime = new Realtime(this.runtime, options);
-    this.sockets = new SocketRegistry(this.runtime, this.realtime, codec);
+    const compression = createCompression(options.compression, this.runtime.limits);
+    this.sockets = new SocketRegistry(this.runtime, this.realtime, codec, compression);
     this.#http = { runtime: this.runtime, codec, options: options.http ?? {}, pending: new Set() };
   }
 

@@ -1,6 +1,7 @@
 import type { CoreOptions } from "../core/runtime.js";
 import type { RealtimeOptions } from "../realtime/realtime.js";
 import type { OffloadOptions } from "../transport/codec.js";
+import type { CompressionOptions } from "../transport/websocket/compression.js";
 import type { OperationOptions } from "../transport/operations/operation-routes.js";
 import type { FileOptions } from "../transport/files/file-routes.js";
 import type { HttpOptions } from "../transport/http/http-call.js";
@@ -12,6 +13,8 @@ export interface ServicePluginOptions
   extends CoreOptions, HeaderOptions, FileOptions, OperationOptions, RealtimeOptions {
   /** Where big messages are encoded and decoded, or `false` to do it all on the event loop. */
   offload?: OffloadOptions | false;
+  /** Compresses large WebSocket messages, both ways. Off by default, since sizes can give secrets away. */
+  compression?: CompressionOptions | boolean;
   /** Milliseconds that running calls get to finish when the server closes. 10,000 by default. */
   shutdownTimeout?: number;
   http?: HttpOptions;

@@ -2,12 +2,13 @@ import type { FastifyRequest } from "fastify";
 import type { WebSocket } from "ws";
 import { DateTime } from "../../common/date-time.js";
 import { Emitter } from "../../common/emitter.js";
-import { messageOf, type ServiceError } from "../../common/errors.js";
+import { messageOf, ServiceError } from "../../common/errors.js";
 import { CallContext } from "../../core/context.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { ServiceSocket, ServiceSocketEvents } from "../../core/service-socket.js";
 import { type AuthTokenPayload, hasExpired } from "../../core/tokens.js";
 import type { Parts } from "../../protocol/bytes.js";
+import { inflatedLayout, isCompressed, statedSize } from "../../protocol/compressed-body.js";
 import { FrameReader, type Receiver } from "../../protocol/frame-reader.js";
 import type {
   Message,
@@ -22,6 +23,7 @@ import type { Realtime } from "../../realtime/realtime.js";
 import { type Peer, Subscriber } from "../../realtime/subscriber.js";
 import type { Codec } from "../codec.js";
 import { closeSocket } from "./close-socket.js";
+import type { Compression } from "./compression.js";
 import { Inbox } from "./inbox.js";
 import { isSteering, type Request, RequestHandler } from "./request-handler.js";
 import { ServerLink, type TickEnd } from "./server-link.js";
@@ -32,6 +34,7 @@ export interface SocketHost {
   readonly runtime: Runtime;
   readonly realtime: Realtime;
   readonly codec: Codec;
+  readonly compression: Compression | undefined;
   readonly tickEnd: TickEnd;
 }
 
@@ -193,6 +196,15 @@ export class ClientSocket
     this.closeWith(CLOSE_CODE.TRY_LATER, reason);
   }
 
+  /** The client has said that it can inflate. */
+  startCompressing(): void {
+    const { compression } = this.#host;
+    if (!compression || !this.format.greets) {
+      throw new ServiceError("UNSUPPORTED", "The server has not offered compression.");
+    }
+    this.sender.compressWith(compression);
+  }
+
   /** Shows a request to the handlers of `message`. */
   announce(id: MessageId, message: Message): void {
     if (!this.hasHandlers("message")) return;
@@ -200,7 +212,11 @@ export class ClientSocket
   }
 
   takesUndecoded(frame: Frame, body: Parts): boolean {
-    const { codec } = this.#host;
+    const { codec, compression } = this.#host;
+    if (compression && isCompressed(frame)) {
+      this.#takeCompressed(compression, frame, body);
+      return true;
+    }
     const { format } = this.sender;
     const { id, totalSize: size } = frame;
     if (!codec.isWorthOffloading(format, frame, body, size)) return false;
@@ -238,6 +254,27 @@ export class ClientSocket
 
   protected override handlerFailed(error: unknown): void {
     this.#host.runtime.errors.report(error, "A socket's event handler");
+  }
+
+  /** The body is inflated in its turn, and counts towards every limit at its inflated size. */
+  #takeCompressed(compression: Compression, frame: Frame, body: Parts): void {
+    let size: number;
+    try {
+      size = statedSize(body, compression.terms.maxInflatedBytes);
+    } catch (error) {
+      return this.onBadMessage(frame, error as ServiceError);
+    }
+    const { codec } = this.#host;
+    const { format } = this;
+    const layout = inflatedLayout(frame);
+    const message = async (): Promise<Message> => {
+      const inflated = await compression.inflate(body, size, this);
+      if (!codec.isWorthOffloading(format, layout, inflated, size)) {
+        return format.decode(layout, inflated, false);
+      }
+      return codec.decode(format, layout, inflated);
+    };
+    this.#inbox.push({ id: frame.id, size, message }, size);
   }
 
   #receive(data: Buffer, isBinary: boolean): void {

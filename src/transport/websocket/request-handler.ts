@@ -79,7 +79,7 @@ export class RequestHandler {
         running.checkRoom(id, size);
         return this.#run(command, new SocketCall(ctx, message, id, size, sender, running), message);
       }
-      const result = this.#changeLogin(message);
+      const result = name === "compress" ? socket.startCompressing() : this.#changeLogin(message);
       if (!isPromiseLike(result)) return void sender.reply(id, result, name);
       return Promise.resolve(result).then(
         (value) => sender.reply(id, value, name),

@@ -13,6 +13,7 @@ import type { Realtime } from "../../realtime/realtime.js";
 import type { Codec } from "../codec.js";
 import { ClientSocket, type SocketHost } from "./client-socket.js";
 import { closeSocket } from "./close-socket.js";
+import type { Compression } from "./compression.js";
 import { Heartbeat } from "./heartbeat.js";
 import { TickEnd } from "./server-link.js";
 import { serveV1Socket } from "./v1-socket.js";
@@ -35,6 +36,7 @@ export class SocketRegistry implements SocketHost {
     readonly runtime: Runtime,
     readonly realtime: Realtime,
     readonly codec: Codec,
+    readonly compression: Compression | undefined,
   ) {
     realtime.bus.on(RELOAD_TOPIC, ({ payload }) => this.#reload(unpackValue(payload) as Reload));
   }
@@ -79,7 +81,8 @@ export class SocketRegistry implements SocketHost {
       const { maxMessageBytes } = this.runtime.limits;
       const body: Greeting = {
         limits: { maxMessageBytes },
-        features: ["stream", "cancel", "realtime"],
+        features: ["stream", "cancel", "realtime", ...(this.compression ? ["compress"] : [])],
+        ...(this.compression && { compression: this.compression.terms }),
       };
       socket.sender.notify(0, { name: "hello", body });
     }

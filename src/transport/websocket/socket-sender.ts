@@ -2,7 +2,7 @@ import { limitError } from "../../common/errors.js";
 import type { ErrorBody } from "../../core/error-reporter.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Message } from "../../protocol/messages.js";
-import { type Lane, Outbox } from "../../protocol/outbox.js";
+import { type Compressor, type Lane, Outbox } from "../../protocol/outbox.js";
 import { PROTOCOL_CONFIG } from "../../protocol/protocol-config.js";
 import {
   checkSize,
@@ -80,6 +80,10 @@ export class SocketSender {
     const { format } = this;
     const count = format.carriesRealtime ? position : ++this.#pushCount;
     this.#sendOrDrop(count && format.createId(count), packet, PUSH_LANE);
+  }
+
+  compressWith(compressor: Compressor): void {
+    this.#outbox.compressor = compressor;
   }
 
   sendByte(byte: number): void {

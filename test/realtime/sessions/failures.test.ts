@@ -69,8 +69,8 @@ test("a change made during a write is kept for the next", async () => {
   const stateBackend = new MemoryBackend();
   const set = stateBackend.set.bind(stateBackend);
   const [started, allowed] = [gate(), gate()];
-  stateBackend.set = (...args) => (started.open(), allowed.promise.then(() => set(...args)));
   const sessions = await startSessions({ stateBackend });
+  stateBackend.set = (...args) => (started.open(), allowed.promise.then(() => set(...args)));
   await sessions.set("ann", Item, 1);
   const first = sessions.flush();
   await started.promise;
