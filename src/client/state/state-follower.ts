@@ -24,6 +24,7 @@ export class StateFollower<T> implements StateSubscription<T> {
   #last: Snapshot | undefined;
   /** False from a gap until the next snapshot. */
   #isInStep = false;
+  #isAnswered = false;
   #first: { resolve(): void; reject(error: unknown): void } | undefined;
 
   constructor(
@@ -43,7 +44,8 @@ export class StateFollower<T> implements StateSubscription<T> {
         if (!onError) throw error;
         return onError(error);
       },
-      onDown: () => this.#first?.reject(lostError()),
+      // Until the reply, the request itself waits for a connection, or fails with it.
+      onDown: () => this.#isAnswered && this.#first?.reject(lostError()),
     });
   }
 
@@ -59,7 +61,7 @@ export class StateFollower<T> implements StateSubscription<T> {
   async start(): Promise<this> {
     const first = new Promise<void>((resolve, reject) => (this.#first = { resolve, reject }));
     try {
-      await Promise.all([this.#feed.open(), first]);
+      await Promise.all([this.#feed.open().then(() => (this.#isAnswered = true)), first]);
     } catch (error) {
       this.unsubscribe().catch(() => {});
       throw error;
