@@ -26,6 +26,7 @@ export class SharedDocument {
   /** Who else has it open, and what they show. */
   readonly awareness: Awareness;
 
+  readonly #client: ServiceClient;
   readonly #name: string;
   readonly #subscriptions: Subscriptions;
   readonly #onError: OpenDocumentOptions["onError"];
@@ -43,6 +44,7 @@ export class SharedDocument {
   constructor(client: ServiceClient, name: string, options: OpenDocumentOptions) {
     const { subscriptions } = client;
     subscriptions.needRealtime("A shared document");
+    this.#client = client;
     this.#name = name;
     this.#subscriptions = subscriptions;
     this.#onError = options.onError;
@@ -150,7 +152,10 @@ export class SharedDocument {
 
   #end(reason: ServiceError): Promise<void> {
     if (this.#closing) return this.#closing;
-    this.#closing = this.#feed.close();
+    const removal = this.#feed.close();
+    removal.catch(() => {});
+    // While offline, the request waits for a socket, and there is nothing to wait for.
+    this.#closing = this.#client.connected ? removal : Promise.resolve();
     this.doc.off("update", this.#onUpdate);
     this.doc.off("destroy", this.#onDestroy);
     this.#refuse(reason);

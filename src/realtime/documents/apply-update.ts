@@ -1,5 +1,6 @@
 import type { Doc, Item } from "yjs";
 import { messageOf, ServiceError } from "../../common/errors.js";
+import { checkOrder } from "./item-order.js";
 import type { Yjs } from "./load-yjs.js";
 import { isTooDeep, MAX_DEPTH } from "./nesting.js";
 
@@ -22,11 +23,12 @@ export function applyUntrusted(Y: Yjs, doc: Doc, update: Uint8Array): void {
     checkRanges(decoded);
     applyStored(Y, doc, update);
     isComplete = !doc.store.pendingStructs && !doc.store.pendingDs;
-    for (const struct of isComplete ? decoded.structs : []) {
-      if (!(struct instanceof Y.Item)) continue;
-      const item: unknown = Y.getItem(doc.store, struct.id);
-      if (item instanceof Y.Item) checkItem(Y, item);
+    const items = isComplete ? decoded.structs.filter((struct) => struct instanceof Y.Item) : [];
+    for (const { id } of items) {
+      const item: unknown = Y.getItem(doc.store, id);
+      if (item instanceof Y.Item) checkNesting(Y, item);
     }
+    checkOrder(Y, doc, items);
   } catch (error) {
     throw new ServiceError("VALIDATION_FAILED", `The update is corrupt: ${messageOf(error)}`);
   }
@@ -47,12 +49,8 @@ function checkRanges({ structs, ds }: Decoded): void {
   }
 }
 
-function checkItem(Y: Yjs, item: Item): void {
-  const { content, parent, parentSub, left, right } = item;
-  for (const neighbour of [left, right]) {
-    if (!neighbour || (neighbour.parent === parent && neighbour.parentSub === parentSub)) continue;
-    throw new Error("It joins items of two types.");
-  }
+function checkNesting(Y: Yjs, item: Item): void {
+  const { content } = item;
   let depth = 0;
   if (content instanceof Y.ContentType) {
     for (let at: Item | null = item; at && depth <= MAX_DEPTH; depth++) {
