@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { deflateSync, inflateSync } from "node:zlib";
-import { defineEvent, defineService } from "trunkline";
+import { defineEvent, defineService, defineState } from "trunkline";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocketServer } from "ws";
 import { rawSocket } from "../support/raw-socket.js";
@@ -103,6 +103,17 @@ describe("between a client and a server", () => {
     const items: number[] = [];
     for await (const item of await probe.texts(30)) items.push(parseInt(item));
     expect(items).toEqual(order);
+  });
+
+  test("a subscription to a large state resolves with its snapshot, and patches follow it", async () => {
+    const { server, connect, traffic } = await start();
+    const Board = defineState<any>("board");
+    await server.setState(Board, { text: text(200_000), count: 0 });
+    const board = await (await connect()).client.subscribeState(Board, () => {});
+    expect(board.value?.text.length).toBe(200_000);
+    await server.setState(Board, (old) => ({ ...old, count: 1 }));
+    await expect.poll(() => board.value?.count).toBe(1);
+    expect(traffic.bytesSent).toBeLessThan(20_000);
   });
 
   test("more sockets than there are jobs all get a large event", async () => {
