@@ -27,7 +27,8 @@ export function checkOrder(Y: Yjs, doc: Doc, structs: readonly Item[]): void {
   for (const { id, origin, rightOrigin } of structs) {
     const item: unknown = Y.getItem(doc.store, id);
     if (!(item instanceof Y.Item)) continue;
-    const before = id.clock > item.id.clock ? Y.createID(id.client, id.clock - 1) : item.left?.lastId;
+    const before =
+      id.clock > item.id.clock ? Y.createID(id.client, id.clock - 1) : item.left?.lastId;
     // The usual case, which needs no walk of the list.
     const followsOrigin = !origin || Y.compareIDs(origin, before ?? null);
     const meetsRight = !rightOrigin || Y.compareIDs(rightOrigin, item.right?.id ?? null);

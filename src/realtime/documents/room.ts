@@ -201,7 +201,10 @@ export class Room {
   }
 
   #readers(): Member[] {
-    return [...this.members].filter((member) => member.isReader && member.generation !== undefined);
+    const generation = this.#replica?.head.generation ?? 0;
+    return [...this.members].filter(
+      (member) => member.isReader && member.generation === generation,
+    );
   }
 
   #checkIdle(): void {

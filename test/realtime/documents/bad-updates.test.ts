@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import * as Y from "yjs";
 import { MemoryBackend } from "../../../src/backend/memory-backend.js";
 import { join, joinByHand, Notes, startNode, storedText } from "../../support/documents.js";
@@ -110,4 +110,33 @@ test("after any damaged update, old and new clients hold the same document and c
     endOnFailure: true,
   });
   expect(outcomes).toEqual(new Set(["stored", "VALIDATION_FAILED", "BAD_MESSAGE"]));
+});
+
+test("no update that Yjs makes is refused, with undo and redo in nested types", async () => {
+  const node = await startNode();
+  const flush = { flushStrategy: "debounced", debounceMs: 600_000 };
+  const actions = ["add", "type", "type", "drop", "undo", "redo", "save"];
+  const step = fc.tuple(fc.nat(1), fc.constantFrom(...actions), fc.nat(20));
+  let run = 0;
+  const isTaken = async (steps) => {
+    const definition = Notes.of(run++);
+    const clients = await Promise.all([0, 1].map(() => join(node, definition, { flush })));
+    const lists = clients.map(({ doc }) => doc.getArray<Y.Text>("list"));
+    const histories = lists.map((list) => new Y.UndoManager(list, { captureTimeout: 0 }));
+    for (const [who, action, at] of steps) {
+      const list = lists[who];
+      const text = list.length > 0 ? list.get(at % list.length) : undefined;
+      if (action === "add") list.insert(at % (list.length + 1), [new Y.Text("abc")]);
+      else if (action === "type") text?.insert(at % (text.length + 1), "x");
+      else if (action === "drop" && text) list.delete(at % list.length);
+      else if (action === "undo") histories[who].undo();
+      else if (action === "redo") histories[who].redo();
+      else await clients[who].saved();
+    }
+    await Promise.all(clients.map((shared) => shared.saved()));
+    await vi.waitFor(() => expect(lists[0].toJSON()).toEqual(lists[1].toJSON()), 10_000);
+    expect(clients.flatMap(({ errors }) => errors)).toEqual([]);
+  };
+  const steps = fc.array(step, { minLength: 40, maxLength: 100 });
+  await fc.assert(fc.asyncProperty(steps, isTaken), { seed: 7, numRuns: 20, endOnFailure: true });
 });
