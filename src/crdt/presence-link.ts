@@ -48,7 +48,7 @@ export class PresenceLink {
       }
       // The server has put the states in order, so each is simply the next.
       const meta = new Map([[id, { clock: (awareness.meta.get(id)?.clock ?? 0) + 1 }]]);
-      const source = { meta, states: new Map([[id, JSON.parse(state)]]) } as Awareness;
+      const source = { meta, states: new Map([[id, JSON.parse(state) as object]]) } as Awareness;
       applyAwarenessUpdate(awareness, encodeAwarenessUpdate(source, [id]), this);
     }
   }

@@ -85,4 +85,4 @@ export type {
 export { servicePlugin } from "../server/service-plugin.js";
 export { createServiceServer, ServiceServer } from "../server/service-server.js";
 export type { DocumentRules } from "../realtime/documents/document-rules.js";
-export type { ServerDocuments } from "../realtime/documents/shared-documents.js";
+export type { DocumentChannel, ServerDocuments } from "../realtime/documents/shared-documents.js";

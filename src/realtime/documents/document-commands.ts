@@ -127,8 +127,10 @@ export function createDocumentCommands(
 
     "doc:presence": (request) => {
       const { message, subscriber } = request;
-      const { room, holder, isReader } = memberOf(request);
-      if (!isReader) return () => {};
+      const member = membersOf.get(subscriber)?.get(textField(message, "key"));
+      // It may have crossed the news that the subscription has stopped. A sync brings it again.
+      if (!member?.isReader || member.isPaused) return () => {};
+      const { room, holder } = member;
       if (fieldOf(message, "state") === null) return () => room.presence.leave(holder);
       const claim = {
         id: countField(message, "id"),
