@@ -29,8 +29,8 @@ async function startNode(backendConfig) {
 async function join(name: string, port: number) {
   const proxy = await startProxy(port);
   const client = await connectClient({ url: proxy.url });
-  const codes = new Set<string>();
-  const onError = (error) => void codes.add(error.code ?? String(error));
+  const errors: any[] = [];
+  const onError = (error) => void errors.push(error);
   client.on("error", onError);
   const heard: string[] = [];
   await client.addListener(Told, {}, (id) => heard.push(id), { onGap: () => heard.push(GAP) });
@@ -40,7 +40,7 @@ async function join(name: string, port: number) {
   await notes.synced();
   const acknowledged = { record: [], tell: [], archive: [], note: [] } as Record<string, string[]>;
   const readNotes = () => notes.doc.getArray<string>("ids").toArray();
-  return { name, proxy, client, codes, onError, heard, ledger, notes, readNotes, acknowledged };
+  return { name, proxy, client, errors, onError, heard, ledger, notes, readNotes, acknowledged };
 }
 
 type Member = Awaited<ReturnType<typeof join>>;
@@ -122,7 +122,11 @@ onEachBackend(
         await progress(present);
         await backend.kill();
         await expect
-          .poll(() => present.every(({ codes }) => codes.has("BACKEND_UNAVAILABLE")))
+          .poll(() =>
+            present.every(({ errors }) =>
+              errors.some(({ code }) => code === "BACKEND_UNAVAILABLE"),
+            ),
+          )
           .toBe(true);
         await backend.restart();
         await progress(present);
@@ -131,7 +135,7 @@ onEachBackend(
         await Promise.all(stops.map((stop) => stop()));
 
         await away.client.send("Work", "tell", ["last"]);
-        for (const { heard, codes } of members) {
+        for (const { heard, errors } of members) {
           await expect.poll(() => heard.at(-1)).toBe("last");
           expectOnceEach(
             heard.filter((id) => id !== GAP),
@@ -143,7 +147,7 @@ onEachBackend(
               tell.filter((id) => heard.includes(id)),
             );
           }
-          expect(OUTAGE_CODES).toEqual(expect.arrayContaining([...codes]));
+          expect(errors.filter(({ code }) => !OUTAGE_CODES.includes(code)).map(String)).toEqual([]);
         }
         expect(all("tell").some((id) => !away.heard.includes(id))).toBe(true);
         expect(nodes.map(({ isRunning }) => isRunning())).toEqual([false, true, true]);
