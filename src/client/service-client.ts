@@ -10,14 +10,7 @@ import { v3Format } from "../protocol/v3-format.js";
 import type { MessageId, WireFormat } from "../protocol/wire-format.js";
 import type { CallOptions, ServiceProgress } from "./call.js";
 import { Connector, type ServiceClientState } from "./connector.js";
-import {
-  downloadFile,
-  type FileServer,
-  type ServiceUploadResult,
-  uploadFiles,
-  type UploadOptions,
-  type UploadSource,
-} from "./files.js";
+import type { FileServer, ServiceUploadResult, UploadOptions, UploadSource } from "./files.js";
 import { ListenerList, type ListenOptions } from "./listener-list.js";
 import { Login } from "./login.js";
 import { hostUrlOf, type ServiceClientOptions } from "./options.js";
@@ -212,12 +205,17 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
 
   /** Uploads files as the logged-in user, and gives where each is stored. */
   async uploadFile(files: UploadSource, options?: UploadOptions): Promise<ServiceUploadResult[]> {
-    return uploadFiles(await this.#fileServer(), files, options);
+    const [server, { uploadFiles }] = await Promise.all([this.#fileServer(), import("./files.js")]);
+    return uploadFiles(server, files, options);
   }
 
   /** Downloads a file of the server's `www/`, such as the `path` of an upload. */
   async downloadFileBuffer(path: string): Promise<Uint8Array> {
-    return downloadFile(await this.#fileServer(), path);
+    const [server, { downloadFile }] = await Promise.all([
+      this.#fileServer(),
+      import("./files.js"),
+    ]);
+    return downloadFile(server, path);
   }
 
   protected override handlerFailed(error: unknown, event?: keyof ServiceClientEvents): void {

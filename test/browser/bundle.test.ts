@@ -2,15 +2,18 @@ import { expect, test } from "vitest";
 import { bundle } from "./bundle.js";
 
 const BROWSER_SOURCE = /^src\/((common|protocol|orm|client)\/|entries\/(client|common)\.ts$)/;
+/** Live state loads these when it is first used. */
+const PATCH_LIBRARIES = /^node_modules\/(fast-json-patch|diff)\//;
 
-test("a browser bundle of the client holds no server code, package or Node API", async () => {
+test("a browser bundle of the client holds no server code, stray package or Node API", async () => {
   const { code, files } = await bundle(`
     export * from "trunkline/client";
     export * from "trunkline/common";
     export type { Demo } from "./src/demo/main.js";
   `);
   expect(files).toContain("src/client/browser-socket.ts");
-  expect(files.filter((file) => !BROWSER_SOURCE.test(file))).toEqual([]);
+  const others = files.filter((file) => !BROWSER_SOURCE.test(file));
+  expect(others.filter((file) => !PATCH_LIBRARIES.test(file))).toEqual([]);
   expect(code).not.toMatch(/["']node:|\brequire\(|\bprocess\.|\bBuffer\./);
 });
 
