@@ -285,3 +285,12 @@ test("a key that is too long or ill-formed is refused, as is protocol version 2"
   expect((await failureOf(client.setState(Board.of("\ud800"), 1))).code).toBe("BAD_MESSAGE");
   expect((await failureOf(follow(await connect({ protocol: 2 }), Board))).code).toBe("UNSUPPORTED");
 });
+
+test("clients' writes count against the rate limit of the state's name", async () => {
+  const rateLimit = { rules: { board: { windowMs: 60_000, maxRequests: 1 } } };
+  const { server, connect } = await startServer({ ...open, rateLimit });
+  const client = await connect();
+  await client.setState(Board.of(1), "first");
+  expect((await failureOf(client.setState(Board.of(2), "second"))).code).toBe("RATE_LIMITED");
+  expect(await server.getState(Board.of(2))).toBeUndefined();
+});

@@ -39,7 +39,7 @@ export class LiveState implements Feature {
     this.#writer = new StateWriter(cluster, (key) => !!this.#settings.get(key)?.sendsSnapshots);
     const rulesOf = (key: string): StateRules =>
       this.#settings.get(key)?.rules ?? this.listedRules(key);
-    this.commands = stateCommands(cluster.runtime.limits, this.feeds, this.#writer, rulesOf);
+    this.commands = stateCommands(cluster.runtime, this.feeds, this.#writer, rulesOf);
   }
 
   async start(): Promise<void> {

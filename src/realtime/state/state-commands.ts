@@ -1,7 +1,7 @@
 import { quote } from "../../common/errors.js";
 import { splitKey } from "../../common/keyed-definition.js";
 import type { CallContext } from "../../core/context.js";
-import type { Limits } from "../../core/limits.js";
+import type { Runtime } from "../../core/runtime.js";
 import type { Message } from "../../protocol/messages.js";
 import { applyPatch } from "../../protocol/state/apply-patch.js";
 import { guardsHold } from "../../protocol/state/guards.js";
@@ -22,19 +22,27 @@ class Stale extends Error {}
 
 /** The requests of clients about states. docs/protocol.md has their bodies. */
 export function stateCommands(
-  limits: Limits,
+  runtime: Runtime,
   feeds: StateFeeds,
   writer: StateWriter,
   rulesOf: (key: string) => StateRules,
 ): Record<string, Command> {
   function keyOf(message: Message): string {
     const key = textField(message, "state");
-    checkKey(key, limits);
+    checkKey(key, runtime.limits);
     return key;
   }
 
   function checkWrite(ctx: CallContext, key: string, value: unknown): Promise<void> | undefined {
     return applyRule(rulesOf(key).write, ctx, `Writing ${quote(key)}`, splitKey(key)[1], value);
+  }
+
+  /** Checks a writer's roles and rate, before any work is done on the value. */
+  async function admitWrite(ctx: CallContext, message: Message): Promise<string> {
+    const key = keyOf(message);
+    checkRoles(rulesOf(key).write, ctx, `Writing ${quote(key)}`);
+    await runtime.rateLimits?.checkEvent(ctx, splitKey(key)[0]);
+    return key;
   }
 
   const subscribe: Command = ({ ctx, subscriber, message, size }) => {
@@ -58,17 +66,16 @@ export function stateCommands(
     });
   };
 
-  const set: Command = ({ ctx, message }) => {
-    const key = keyOf(message);
+  const set: Command = async ({ ctx, message }) => {
+    const key = await admitWrite(ctx, message);
     const value = fieldOf(message, "value");
-    checkRoles(rulesOf(key).write, ctx, `Writing ${quote(key)}`);
     const packed = writer.pack(key, value);
-    return after(checkWrite(ctx, key, value), () => () => writer.write(key, () => packed, true));
+    await checkWrite(ctx, key, value);
+    return () => writer.write(key, () => packed, true);
   };
 
-  const patch: Command = ({ ctx, message }) => {
-    const key = keyOf(message);
-    checkRoles(rulesOf(key).write, ctx, `Writing ${quote(key)}`);
+  const patch: Command = async ({ ctx, message }) => {
+    const key = await admitWrite(ctx, message);
     const { patch, guards } = readPatch(message);
     const edit: Edit = async (current) => {
       const before = writer.unpack(current);
