@@ -1,27 +1,38 @@
 // One library's server, or all of its clients. A failure ends the process, which fails the run.
+import { setTimeout as sleep } from "node:timers/promises";
 import { serveCommands } from "./commands.js";
 import { loadLibrary } from "./libraries.js";
-import { createMethods } from "./methods.js";
+import { createMethods, HOST } from "./methods.js";
 import { WORKLOADS } from "./workloads.js";
 
-const HOST = "127.0.0.1";
+const PACE_MS = 2;
 
 let lanes;
+let paced;
 
-const commands = {
-  async serve({ library }) {
+serveCommands({
+  async serve({ library, options }) {
     const { serve } = await loadLibrary(library);
-    return serve(HOST, createMethods);
+    return serve(HOST, createMethods, options);
   },
 
-  cpuMicroseconds() {
-    const { user, system } = process.cpuUsage();
-    return user + system;
+  async memory() {
+    // Buffers are freed some time after the collection that finds them dead.
+    for (let pass = 0; pass < 3; pass++) {
+      await sleep(100);
+      globalThis.gc();
+    }
+    const { heapUsed, external, rss } = process.memoryUsage();
+    return { held: heapUsed + external, rss };
   },
 
-  async prepare({ library, workload, port }) {
+  /** `part` names the workload's function. Connections go to the servers in turn. */
+  async prepare({ library, workload, part, ports, options }) {
     const { connect } = await loadLibrary(library);
-    lanes = await WORKLOADS[workload].prepare(() => connect(HOST, port));
+    let opened = 0;
+    const connectNext = (more) =>
+      connect(HOST, ports[opened++ % ports.length], { ...options, ...more });
+    lanes = await WORKLOADS[workload][part](connectNext, options);
   },
 
   /** Steps that are under way at the deadline finish, and both they and their time count. */
@@ -41,6 +52,25 @@ const commands = {
     await Promise.all(lanes.map(repeat));
     return { seconds: (performance.now() - start) / 1000, latencies };
   },
-};
 
-serveCommands(commands);
+  /**
+   * Starts steps by the clock. If each waited for the last, a stall of any length would delay
+   * only one of them, and p99 would not show it.
+   */
+  startPacing() {
+    const steps = [];
+    const step = async () => {
+      const began = performance.now();
+      await lanes[0]();
+      return performance.now() - began;
+    };
+    const timer = setInterval(() => steps.push(step()), PACE_MS);
+    paced = { steps, timer, start: performance.now() };
+  },
+
+  async stopPacing() {
+    clearInterval(paced.timer);
+    const latencies = await Promise.all(paced.steps);
+    return { seconds: (performance.now() - paced.start) / 1000, latencies };
+  },
+});

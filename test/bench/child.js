@@ -18,6 +18,7 @@ export class Child {
     this.#name = name;
     this.#process = fork(new URL(script, import.meta.url), {
       env,
+      execArgv: ["--expose-gc"],
       serialization: "advanced",
     });
     this.#process.on("message", ({ result }) => this.#pending?.resolve(result));

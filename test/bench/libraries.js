@@ -10,14 +10,25 @@ const peers = readdirSync(new URL("libraries", import.meta.url))
 
 export const LIBRARY_NAMES = [SUBJECT, ...peers.sort()];
 
+/** Why a library sits out a workload, by the feature that it lacks. */
+export const REASONS = {
+  socket: "is not a WebSocket library",
+  dates: "does not keep dates",
+  bytes: "has no binary form for bytes over WebSocket",
+  events: "cannot push events",
+  http: "has no call that is one plain JSON request",
+  redis: "has no Redis adapter for events in the packages measured here",
+};
+
 /**
  * Each file in libraries/ is one library, and exports:
- * - `features`: what it can carry beyond JSON calls, for workloads' `needs`;
- * - `serve(host, createMethods)`, which serves the methods and gives the port;
- * - `connect(host, port)`, which opens a connection of its own and gives
+ * - `features`: those keys of `REASONS` that it has;
+ * - `serve(host, createMethods, options)`, which serves the methods and gives the port;
+ * - `connect(host, port, options)`, which opens a connection of its own and gives
  *   `{ call(method, argument), listen(topic, callback) }`.
  *
- * Nothing needs closing: a workload's processes end with it.
+ * The options are the workload's, with its `needs`. Nothing needs closing: a workload's processes
+ * end with it.
  */
 export function loadLibrary(name) {
   return import(`./libraries/${name}.js`);

@@ -1,71 +1,71 @@
-import { Child } from "./child.js";
-import { loadLibrary, SUBJECT } from "./libraries.js";
+import { chooseEntrants } from "./entrant.js";
+import { SUBJECT } from "./libraries.js";
+import { runRounds } from "./rounds.js";
 import { p99Of, spreadOf } from "./statistics.js";
-import { WORKLOADS } from "./workloads.js";
 
-/**
- * Runs one workload. Each library gets a fresh server process and client process, which stay up
- * from its warm-up to the last round. Only one library is at work at any time.
- */
-export async function measure(workload, settings, onProgress) {
-  const { title, needs, unit = "call", unitsPerStep = 1 } = WORKLOADS[workload];
-  const entrants = [];
-  const skipped = [];
+/** Times a workload. Each entrant's processes stay up from its warm-up to the last round. */
+export async function measureRates(workload, settings, onProgress) {
+  const { name, unit = "call", unitsPerStep = 1, metric = "perSecond" } = workload;
+  const shared = await workload.setUp?.();
+  if (shared?.unavailable) return { kind: "unavailable", reason: shared.unavailable };
+  let entrants = [];
   try {
-    for (const library of settings.libraries) {
-      const { features } = await loadLibrary(library);
-      if (needs && !features.includes(needs)) {
-        skipped.push({ library, reason: `does not carry ${needs}` });
-        continue;
-      }
-      onProgress(`warming up ${library}`);
-      const server = new Child(`${library} server`);
-      const client = new Child(`${library} client`);
-      entrants.push({ library, server, client, rounds: [], latencies: [] });
-      const port = await server.ask("serve", { library });
-      await client.ask("prepare", { library, workload, port });
-      await client.ask("run", { seconds: settings.warmUp });
-    }
+    const chosen = await chooseEntrants(workload, settings.libraries, shared?.options);
+    entrants = chosen.entrants;
+    await Promise.all(entrants.map((entrant) => entrant.startServers()));
+    await Promise.all(entrants.map((entrant) => entrant.startClients()));
+    const takeTurn = (entrant, seconds) => runTurn(entrant, seconds, unitsPerStep);
+    const turns = await runRounds(name, entrants, takeTurn, settings, onProgress);
 
-    for (let round = 0; round < settings.rounds; round++) {
-      onProgress(`round ${round + 1} of ${settings.rounds}`);
-      for (let turn = 0; turn < entrants.length; turn++) {
-        const entrant = entrants[(round + turn) % entrants.length];
-        await runRound(entrant, settings.seconds, unitsPerStep);
-      }
-    }
+    // The first variant is the subject, as Trunkline is among libraries.
+    const subject = turns[workload.variants ? 0 : entrants.findIndex(isTrunkline)];
+    const summaries = entrants.map(({ name }, i) => summarize(name, turns[i], subject, metric));
+    return { kind: "rates", unit, metric, entrants: summaries, skipped: chosen.skipped };
   } finally {
-    await Promise.all(entrants.flatMap(({ client, server }) => [client.stop(), server.stop()]));
+    await Promise.all(entrants.map((entrant) => entrant.stop()));
+    await shared?.stop?.();
   }
-
-  const subject = entrants.find(({ library }) => library === SUBJECT);
-  const libraries = entrants.map((entrant) => summarize(entrant, subject));
-  return { workload, title, unit, libraries, skipped };
 }
 
-async function runRound(entrant, duration, unitsPerStep) {
-  const cpuBefore = await entrant.server.ask("cpuMicroseconds");
-  const { seconds, latencies } = await entrant.client.ask("run", { seconds: duration });
-  const cpuAfter = await entrant.server.ask("cpuMicroseconds");
+const isTrunkline = ({ library }) => library === SUBJECT;
+
+async function serverCpu({ servers }) {
+  const times = await Promise.all(servers.map((server) => server.ask("cpuMicroseconds")));
+  return times.reduce((sum, time) => sum + time, 0);
+}
+
+async function runClient({ client, load }, seconds) {
+  if (!load) return client.ask("run", { seconds });
+  await client.ask("startPacing");
+  await load.ask("run", { seconds });
+  return client.ask("stopPacing");
+}
+
+async function runTurn(entrant, duration, unitsPerStep) {
+  const cpuBefore = await serverCpu(entrant);
+  const { seconds, latencies } = await runClient(entrant.children, duration);
+  const cpu = (await serverCpu(entrant)) - cpuBefore;
   const count = latencies.length * unitsPerStep;
-  entrant.latencies.push(latencies);
-  entrant.rounds.push({
+  const round = {
     count,
     seconds,
     perSecond: count / seconds,
+    costMs: (seconds * 1000) / count,
     p99Ms: p99Of(latencies),
-    serverCpuUs: (cpuAfter - cpuBefore) / count,
-  });
+    serverCpuUs: cpu / count,
+  };
+  return { round, latencies };
 }
 
-function summarize({ library, rounds, latencies }, subject) {
+function summarize(name, turns, subject, metric) {
+  const rounds = turns.map(({ round }) => round);
   // Taken within each round, so that a machine whose speed drifts moves both sides alike.
-  const ratioIn = (round, i) => subject.rounds[i].perSecond / round.perSecond;
+  const ratioIn = (round, i) => subject[i].round[metric] / round[metric];
   return {
-    library,
+    name,
     perSecond: spreadOf(rounds.map((round) => round.perSecond)),
-    ratio: subject && library !== SUBJECT ? spreadOf(rounds.map(ratioIn)) : undefined,
-    p99Ms: p99Of(latencies.flat()),
+    ratio: subject && subject !== turns ? spreadOf(rounds.map(ratioIn)) : undefined,
+    p99Ms: p99Of(turns.flatMap(({ latencies }) => latencies)),
     serverCpuUs: spreadOf(rounds.map((round) => round.serverCpuUs)).median,
     rounds,
   };

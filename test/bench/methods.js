@@ -1,10 +1,15 @@
-export const ROWS = Array.from({ length: 1000 }, (_, id) => ({
-  id,
-  name: `Customer ${id}`,
-  email: `customer${id}@example.com`,
-  balance: id * 12.25,
-  active: id % 3 !== 0,
-}));
+export const HOST = "127.0.0.1";
+
+export const makeRows = (length) =>
+  Array.from({ length }, (_, id) => ({
+    id,
+    name: `Customer ${id}`,
+    email: `customer${id}@example.com`,
+    balance: id * 12.25,
+    active: id % 3 !== 0,
+  }));
+
+export const ROWS = makeRows(1000);
 
 export const DATED_ROWS = ROWS.map((row) => ({
   ...row,
@@ -17,6 +22,7 @@ export const EVENT_TEXT = "The order has been shipped.";
 export function createMethods(emit) {
   return {
     echo: async (value) => value,
+    summarize: async (list) => ({ length: list.length, last: list.at(-1) }),
     rows: async () => ROWS,
     datedRows: async () => DATED_ROWS,
     publish: async ({ topic, first, count }) => {

@@ -1,12 +1,13 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import os from "node:os";
-import { measure } from "./measure.js";
-import { measureOrm } from "./orm/measure.js";
-import { formatOrm, formatRatios, formatStall, formatWorkload, LEGEND } from "./report.js";
+import { measureRates } from "./measure.js";
+import { drawChart } from "./report/chart.js";
+import { formatHead, formatResult } from "./report/tables.js";
+import { formatTargets, judge } from "./report/targets.js";
 import { parseSettings, USAGE } from "./settings.js";
-import { measureStall } from "./stall.js";
+import { WORKLOADS } from "./workloads.js";
 
-const JSON_VERSION = 1;
+const JSON_VERSION = 2;
 
 /** Progress goes to standard error, so that redirected output holds the results alone. */
 function showProgress(text) {
@@ -14,57 +15,46 @@ function showProgress(text) {
   else if (text) console.error(text);
 }
 
-async function run({ workloads: names, shapes, libraries, rounds, seconds, warmUp, json }) {
-  const workloads = names.filter((name) => name !== "stall" && name !== "orm");
-  const settings = { libraries, rounds, seconds, warmUp };
-  const machine = {
-    cpu: os.cpus()[0]?.model ?? "unknown CPU",
-    cores: os.availableParallelism(),
-    system: `${os.type()} ${os.arch()}`,
-    node: process.version,
-  };
-  console.log(`${machine.cpu}, ${machine.cores} cores, ${machine.system}, Node ${machine.node}`);
-  if (workloads.length > 0)
-    console.log(`Rounds: ${rounds} of ${seconds} s, after ${warmUp} s of warm-up.\n\n${LEGEND}\n`);
-
-  const results = [];
+async function run(settings) {
+  const { workloads, libraries, rounds, seconds, warmUp, profile, json } = settings;
   const record = {
     version: JSON_VERSION,
     date: new Date(),
-    machine,
-    settings,
-    results,
-    stalls: [],
+    machine: {
+      cpu: os.cpus()[0]?.model ?? "unknown CPU",
+      cores: os.availableParallelism(),
+      system: `${os.type()} ${os.arch()}`,
+      node: process.version,
+    },
+    settings: { libraries, rounds, seconds, warmUp, isProfiled: Boolean(profile) },
+    results: [],
   };
-  // Called after each workload, so that a later failure does not lose it.
-  const save = () => json && writeFileSync(json, `${JSON.stringify(record, null, 2)}\n`);
-  for (const [i, workload] of workloads.entries()) {
-    const onProgress = (step) =>
-      showProgress(`[${i + 1}/${workloads.length}] ${workload}: ${step}`);
-    const result = await measure(workload, settings, onProgress).finally(() => showProgress(""));
-    results.push(result);
-    console.log(`${formatWorkload(result)}\n`);
-    save();
-  }
+  console.log(`${formatHead(record)}\n`);
 
-  for (const shape of names.includes("stall") ? shapes : []) {
-    const onProgress = (step) => showProgress(`stall, ${shape}: ${step}`);
-    const result = await measureStall(shape, onProgress).finally(() => showProgress(""));
-    record.stalls.push(result);
-    console.log(`${formatStall(result)}\n`);
-    save();
+  for (const [i, name] of workloads.entries()) {
+    const workload = { name, ...WORKLOADS[name] };
+    const { title, note, measure = measureRates } = workload;
+    const onProgress = (step) => showProgress(`[${i + 1}/${workloads.length}] ${name}: ${step}`);
+    onProgress("starting");
+    const start = performance.now();
+    const figures = await measure(workload, settings, onProgress).finally(() => showProgress(""));
+    const tookSeconds = (performance.now() - start) / 1000;
+    const result = { workload: name, title, note, tookSeconds, ...figures };
+    record.results.push(result);
+    console.log(`${formatResult(result)}\n`);
+    // After each workload, so that a later failure does not lose it.
+    if (json) writeFileSync(json, `${JSON.stringify(record, null, 2)}\n`);
   }
+  return record;
+}
 
-  if (names.includes("orm")) {
-    record.orm = await measureOrm(settings, (step) => showProgress(`orm: ${step}`)).finally(() =>
-      showProgress(""),
-    );
-    console.log(`${formatOrm(record.orm)}\n`);
-    save();
+function replay(file) {
+  const record = JSON.parse(readFileSync(file, "utf8"));
+  if (record.version !== JSON_VERSION) {
+    throw new Error(`${file} has version ${record.version}; only ${JSON_VERSION} can be read.`);
   }
-
-  const ratios = formatRatios(results, libraries);
-  if (ratios && results.length > 0) console.log(ratios);
+  console.log(`${[formatHead(record), ...record.results.map(formatResult)].join("\n\n")}\n`);
+  return record;
 }
 
 let settings;
@@ -75,5 +65,11 @@ try {
   process.exit(2);
 }
 
-if (settings.help) console.log(USAGE);
-else await run(settings);
+if (settings.help) {
+  console.log(USAGE);
+} else {
+  const { results, machine } = settings.from ? replay(settings.from) : await run(settings);
+  const rows = judge(results);
+  if (rows.length > 0) console.log(formatTargets(rows));
+  if (settings.chart) writeFileSync(settings.chart, drawChart(rows, machine));
+}

@@ -1,15 +1,9 @@
 // A server of the stall benchmark, or its client. A failure ends the process, which fails the run.
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { createServiceClient } from "../../dist/entries/client-node.js";
 import { createServiceServer, defineService } from "../../dist/entries/server.js";
 import { serveCommands } from "./commands.js";
+import { HOST } from "./methods.js";
 import { SHAPES } from "./stall-shapes.js";
-
-const HOST = "127.0.0.1";
-
-setFlagsFromString("--expose-gc");
-const collectGarbage = runInNewContext("gc");
 
 let value, json, received, watch;
 
@@ -52,7 +46,7 @@ serveCommands({
 
   startWatching() {
     // What earlier calls and their checks left behind is not this call's to collect.
-    collectGarbage();
+    globalThis.gc();
     let last = performance.now();
     const tick = () => {
       const now = performance.now();

@@ -5,7 +5,7 @@ const DIRECTIONS = ["request", "reply"];
 const MODES = { inline: false, offloaded: {} };
 
 /** The server's longest event-loop stall during one big call, with `offload` off and on in turn. */
-export async function measureStall(shape, onProgress) {
+async function measureShape(shape, onProgress) {
   const client = new Child("stall client", "stall-main.js");
   const servers = Object.keys(MODES).map((mode) => ({
     mode,
@@ -34,4 +34,12 @@ export async function measureStall(shape, onProgress) {
   } finally {
     await Promise.all(children.map((child) => child.stop()));
   }
+}
+
+export async function measureStall(settings, onProgress) {
+  const shapes = [];
+  for (const shape of settings.shapes) {
+    shapes.push(await measureShape(shape, (step) => onProgress(`${shape}, ${step}`)));
+  }
+  return { kind: "stall", shapes };
 }

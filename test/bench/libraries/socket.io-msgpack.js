@@ -4,6 +4,7 @@ import * as socketIo from "./socket.io.js";
 
 export const features = [...socketIo.features, "dates"];
 
-export const serve = (host, createMethods) => socketIo.serve(host, createMethods, { parser });
+export const serve = (host, createMethods, options) =>
+  socketIo.serve(host, createMethods, options, { parser });
 
-export const connect = (host, port) => socketIo.connect(host, port, { parser });
+export const connect = (host, port, options) => socketIo.connect(host, port, options, { parser });

@@ -2,17 +2,25 @@
 // which runs as socket.io-msgpack, and native add-ons (bufferutil, eiows), which no library gets.
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { createAdapter } from "@socket.io/redis-adapter";
+import { Redis } from "ioredis";
 import { Server } from "socket.io";
 import { io } from "socket.io-client";
 
 const COMMON = { transports: ["websocket"], perMessageDeflate: false };
 
-export const features = ["bytes", "events"];
+export const features = ["socket", "bytes", "events", "redis"];
 
-export async function serve(host, createMethods, options = {}) {
+export async function serve(host, createMethods, { redis }, parsing = {}) {
   const http = createServer();
   // The default of 1 MB would refuse the bytes. This is Trunkline's default.
-  const server = new Server(http, { ...COMMON, maxHttpBufferSize: 100 * 1024 * 1024, ...options });
+  const server = new Server(http, { ...COMMON, maxHttpBufferSize: 100 * 1024 * 1024, ...parsing });
+  if (redis) {
+    const [publisher, subscriber] = [new Redis(redis.url), new Redis(redis.url)];
+    server.adapter(createAdapter(publisher, subscriber, { key: redis.keyPrefix }));
+    // Answered after the adapter's subscriptions.
+    await subscriber.ping();
+  }
   const methods = createMethods((topic, data) => server.to(topic).emit(topic, data));
 
   // Frees each socket's first HTTP request, as the tuning page advises.
@@ -30,8 +38,8 @@ export async function serve(host, createMethods, options = {}) {
   return http.address().port;
 }
 
-export async function connect(host, port, options = {}) {
-  const socket = io(`ws://${host}:${port}`, { ...COMMON, forceNew: true, ...options });
+export async function connect(host, port, _options, parsing = {}) {
+  const socket = io(`ws://${host}:${port}`, { ...COMMON, forceNew: true, ...parsing });
   await new Promise((resolve, reject) => {
     socket.once("connect", resolve).once("connect_error", reject);
   });

@@ -5,7 +5,7 @@ import { WebSocket, WebSocketServer } from "ws";
 
 const ID_BYTES = 4;
 
-export const features = ["bytes", "events"];
+export const features = ["socket", "bytes", "events"];
 
 export async function serve(host, createMethods) {
   const topics = new Map();

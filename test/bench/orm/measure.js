@@ -1,6 +1,7 @@
 import pg from "pg";
 import { tsImport } from "tsx/esm/api";
 import { Child } from "../child.js";
+import { runRounds } from "../rounds.js";
 import { spreadOf } from "../statistics.js";
 import { SCHEMA } from "./data.js";
 import { ORM_WORKLOADS } from "./workloads.js";
@@ -8,15 +9,14 @@ import { ORM_WORKLOADS } from "./workloads.js";
 /** Trunkline comes first. */
 const LIBRARIES = ["trunkline", "kysely", "drizzle", "pg"];
 
-async function measureWorkload(workload, children, { rounds, seconds, warmUp }) {
-  const times = children.map(() => []);
-  for (const child of children) await child.ask("run", { workload, seconds: warmUp });
-  for (let round = 0; round < rounds; round++) {
-    for (let turn = 0; turn < children.length; turn++) {
-      const index = (round + turn) % children.length;
-      times[index].push(await children[index].ask("run", { workload, seconds }));
-    }
-  }
+async function measureWorkload(workload, children, settings, onProgress) {
+  const entrants = LIBRARIES.map((name, index) => ({
+    name,
+    library: name,
+    children: { client: children[index] },
+  }));
+  const takeTurn = ({ children: { client } }, seconds) => client.ask("run", { workload, seconds });
+  const times = await runRounds(`orm-${workload}`, entrants, takeTurn, settings, onProgress);
   const libraries = LIBRARIES.map((library, index) => {
     if (times[index].includes(undefined)) return { library };
     const ratios = times[index].map((time, round) => time / times[0][round]);
@@ -38,10 +38,10 @@ export async function measureOrm(settings, onProgress) {
       await children[index].ask("open", { name, url: server.url });
     const results = [];
     for (const workload of Object.keys(ORM_WORKLOADS)) {
-      onProgress(workload);
-      results.push(await measureWorkload(workload, children, settings));
+      const onStep = (step) => onProgress(`${workload}, ${step}`);
+      results.push(await measureWorkload(workload, children, settings, onStep));
     }
-    return results;
+    return { kind: "orm", results };
   } finally {
     await Promise.all(children.map((child) => child.stop()));
     await server.stop();
