@@ -11,7 +11,7 @@ import { connectClient } from "../support/server.js";
 const Ledger = defineState<string[]>("ledger");
 const Told = defineEvent<unknown, string>("told");
 const METHODS = ["record", "tell", "archive"] as const;
-const OUTAGE_CODES = ["BACKEND_UNAVAILABLE", "OUTCOME_UNKNOWN", "CONNECT_FAILED", "CONFLICT"];
+const OUTAGE_CODES = ["BACKEND_UNAVAILABLE", "OUTCOME_UNKNOWN", "NOT_SENT", "CONFLICT"];
 const GAP = "gap";
 
 async function startNode(backendConfig) {
