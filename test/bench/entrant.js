@@ -1,9 +1,11 @@
 import { Child } from "./child.js";
-import { loadLibrary, REASONS, SUBJECT } from "./libraries.js";
+import { LIBRARY_NAMES, loadLibrary, REASONS, SUBJECT } from "./libraries.js";
+
+const NOT_NAMED = "runs this long workload only if --libraries names it";
 
 /** The libraries that can do a workload, or else its variants of Trunkline. */
-export async function chooseEntrants(workload, libraries, shared = {}) {
-  const { needs = "socket", variants } = workload;
+export async function chooseEntrants(workload, named, shared = {}) {
+  const { needs = "socket", variants, usual = LIBRARY_NAMES } = workload;
   const options = { needs, ...workload.options, ...shared };
   const entrants = [];
   const skipped = [];
@@ -13,12 +15,13 @@ export async function chooseEntrants(workload, libraries, shared = {}) {
     }
     return { entrants, skipped };
   }
-  for (const library of libraries) {
+  for (const library of named || LIBRARY_NAMES) {
     const { features } = await loadLibrary(library);
     const lacking = [needs === "http" ? "http" : "socket", needs].find(
       (feature) => !features.includes(feature),
     );
     if (lacking) skipped.push({ library, reason: REASONS[lacking] });
+    else if (!(named || usual).includes(library)) skipped.push({ library, reason: NOT_NAMED });
     else entrants.push(new Entrant(workload, library, library, options));
   }
   return { entrants, skipped };

@@ -17,7 +17,7 @@ const OPTIONS = {
   rounds: { type: "string", default: "5" },
   seconds: { type: "string", default: "0.3" },
   "warm-up": { type: "string", default: "1" },
-  libraries: { type: "string", default: LIBRARY_NAMES.join(",") },
+  libraries: { type: "string" },
   shapes: { type: "string", default: "rows" },
   json: { type: "string" },
   from: { type: "string" },
@@ -39,7 +39,7 @@ ${listed.join("\n")}
   --rounds N       rounds for each workload (${OPTIONS.rounds.default})
   --seconds S      seconds for each library in each round (${OPTIONS.seconds.default})
   --warm-up S      seconds of warm-up for each library (${OPTIONS["warm-up"].default})
-  --libraries A,B  the libraries to run (${OPTIONS.libraries.default})
+  --libraries A,B  the libraries to run, of ${LIBRARY_NAMES.join(", ")}
   --shapes A,B     the values that stall sends, of ${SHAPE_NAMES.join(", ")} (${OPTIONS.shapes.default})
   --json FILE      also write the results, with every round, to FILE
   --from FILE      measure nothing, and report the results that --json wrote to FILE
@@ -63,7 +63,7 @@ export function parseSettings(args) {
   const named = positionals.flatMap((name) => GROUPS.get(name) ?? name);
   return {
     workloads: pick("workload", named.length ? named : DEFAULT_NAMES, WORKLOAD_NAMES),
-    libraries: pick("library", values.libraries.split(","), LIBRARY_NAMES),
+    libraries: values.libraries && pick("library", values.libraries.split(","), LIBRARY_NAMES),
     shapes: pick("shape", values.shapes.split(","), SHAPE_NAMES),
     rounds,
     seconds: positive(values, "seconds"),

@@ -20,6 +20,8 @@ function toThousand(burst) {
   };
 }
 
+const WITH_SOCKET_IO = ["trunkline", "socket.io", "socket.io-msgpack"];
+
 const ON_TWO_NODES = { needs: "redis", nodes: 2, setUp: setUpRedis };
 
 /** Trunkline's cost with the `large` value of an option, over that with the `small`. */
@@ -35,6 +37,8 @@ function growth(option, large, small, noun) {
  * again as soon as it resolves. These are optional:
  * - `unit`, `unitsPerStep`: what a step counts as. By default, one call.
  * - `needs`: the feature without which a library sits it out.
+ * - `usual`: the libraries that run it when none are named. By default, all.
+ * - `isExtra`: whether it runs only when named.
  * - `metric`: the figure of a round that ratios are taken of. By default, the rate.
  * - `variants`: sets of options, with which Trunkline is compared with itself.
  * - `nodes`: the number of server processes. By default, one.
@@ -109,12 +113,14 @@ export const WORKLOADS = {
     title: "Small calls' p99 while another socket sends 30 MB of JSON",
     note: "A small call starts every 2 ms for as long as another process is making its big call.\nServer CPU includes the big call.",
     metric: "p99Ms",
+    usual: WITH_SOCKET_IO,
     prepare: smallCalls({ clients: 1, inFlight: 1 }),
     prepareLoad: sendBigJson,
   },
   memory: {
     title: "Memory for each of 10,000 idle connections",
     note: "What the server grew by, after garbage collection. The kernel's buffers are not counted.",
+    usual: [...WITH_SOCKET_IO, "ws"],
     prepare: holdConnections,
     measure: measureMemory,
   },
