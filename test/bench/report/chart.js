@@ -1,10 +1,10 @@
 import { describeMachine } from "./tables.js";
 
-const WIDTH = 960;
+const WIDTH = 1000;
 const EDGE = 20;
 const TOP = 108;
 const ROW = 25;
-const COLUMNS = { against: 410, target: 610, measured: 685, axis: 790 };
+const COLUMNS = { against: 410, target: 635, measured: 720, axis: 828 };
 /** The width of a doubling. Bars end at a quarter of the target, and at four times it. */
 const DOUBLING = 44;
 
