@@ -3,9 +3,7 @@ import { fork } from "node:child_process";
 /** How long a command may take, beyond the time it was told to run for. */
 const GRACE_SECONDS = 60;
 
-// Each copy of `ws` would look for bufferutil in a different node_modules. So that masking costs
-// every library the same, none may use it.
-const env = { ...process.env, NODE_ENV: "production", WS_NO_BUFFER_UTIL: "1" };
+const env = { ...process.env, NODE_ENV: "production" };
 
 /** A process that runs a script, and takes one command at a time. */
 export class Child {

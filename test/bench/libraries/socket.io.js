@@ -1,5 +1,6 @@
 // Set up after https://socket.io/docs/v4/performance-tuning. That page also offers another parser,
-// which runs as socket.io-msgpack, and native add-ons (bufferutil, eiows), which no library gets.
+// which runs as socket.io-msgpack, and bufferutil, which every copy of `ws` finds in the root's
+// node_modules. It is not given eiows, which replaces `ws` and must be compiled on installing.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { createAdapter } from "@socket.io/redis-adapter";
