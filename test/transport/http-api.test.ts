@@ -1,7 +1,7 @@
 import { auth, DateOnly, DateTime, defineService, ServiceError, Time, Uuid } from "trunkline";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { checkForLeaks } from "../support/leaks.js";
-import { startServer } from "../support/server.js";
+import { makeServer, startServer } from "../support/server.js";
 import { http } from "../support/transports.js";
 
 checkForLeaks();
@@ -179,6 +179,44 @@ test("Helmet and CORS can be set, or turned off", async () => {
   const off = await setUp({ cors: false, helmet: false });
   const names = Object.keys((await off.request("Api/echo")).headers);
   expect(names.filter((name) => /^(x-|access-control|content-security)/.test(name))).toEqual([]);
+});
+
+test("an app's own routes get Helmet's headers, and can change them as the plugin allows", async () => {
+  const { server } = makeServer();
+  const app = server.fastify;
+  app.register(async (scope) => {
+    scope.get("/raw", (_request, reply) => void reply.hijack().raw.end());
+    scope.get("/denied", (_request, reply) => {
+      reply.helmet({ frameguard: { action: "deny" } });
+      return "";
+    });
+  });
+  await server.listen();
+  const frames = async (path) =>
+    (await http(`http://127.0.0.1:${server.address.port}${path}`)).headers["x-frame-options"];
+  expect([await frames("/raw"), await frames("/denied")]).toEqual(["SAMEORIGIN", "DENY"]);
+});
+
+test("a policy made by a function is made anew for each request", async () => {
+  let count = 0;
+  const directives = { scriptSrc: [() => `'nonce-${++count}'`] };
+  const { request } = await setUp({ helmet: { contentSecurityPolicy: { directives } } });
+  for (const nonce of ["nonce-1", "nonce-2"]) {
+    expect((await request("Api/echo")).headers["content-security-policy"]).toContain(nonce);
+  }
+});
+
+test("a token that was accepted is refused once it expires, and no call can change it", async () => {
+  const Me = defineService("Me", (ctx) => ({
+    promote: auth(() => ctx.authTokenPayload!.roles.push("admin")),
+  }));
+  const { server, request } = await setUp({ services: [Me] });
+  const token = await server.signAuthToken({ roles: [], data: {} });
+  const call = () => request("Me/promote", { headers: { authorization: `Bearer ${token}` } });
+  for (let i = 0; i < 3; i++) expect((await call()).text).toBe("1");
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 24 * 3600_000 });
+  onTestFinished(() => void vi.useRealTimers());
+  expect((await call()).status).toBe(401);
 });
 
 test("the log holds neither arguments nor tokens, at any level", async () => {

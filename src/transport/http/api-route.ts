@@ -6,6 +6,7 @@ import type { AuthTokenPayload } from "../../core/tokens.js";
 import { HttpCall, type HttpHost } from "./http-call.js";
 import { sendError, translateFastifyError } from "./http-errors.js";
 import { findLogin } from "./http-login.js";
+import { ONLY_USES_REPLY } from "./security-headers.js";
 
 interface Route {
   Params: { service: string; method: string };
@@ -56,7 +57,7 @@ function startCall(
     return args instanceof Promise ? args.then(dispatch) : dispatch(args);
   }
   const login = findLogin(runtime, request);
-  return login ? login.then(startAs) : startAs(undefined);
+  return login instanceof Promise ? login.then(startAs) : startAs(login);
 }
 
 /** Serves `/:method`, in a scope of its own whose prefix ends with `/api/:service`. */
@@ -74,7 +75,11 @@ export function apiRoute(app: FastifyInstance, host: HttpHost): void {
     if (!(translated instanceof ServiceError)) throw error;
     refuse(reply, translated);
   });
-  app.all<Route>("/:method", { bodyLimit: runtime.limits.maxMessageBytes }, (request, reply) => {
+  const settings = {
+    bodyLimit: runtime.limits.maxMessageBytes,
+    config: { [ONLY_USES_REPLY]: true },
+  };
+  app.all<Route>("/:method", settings, (request, reply) => {
     reply.header("cache-control", "no-store");
     try {
       startCall(host, request, reply)?.catch((error) => refuse(reply, error));

@@ -28,10 +28,11 @@ async function preferToken(
   }
 }
 
-/** Who a request is from. It gives no promise for a request with nothing to check. */
-export function findLogin(runtime: Runtime, request: FastifyRequest): Promise<Login> | undefined {
+/** Who a request is from. It gives a promise only if there is something to check. */
+export function findLogin(runtime: Runtime, request: FastifyRequest): Promise<Login> | Login {
   const token = bearerToken(request);
   const handled = runtime.askAuthHandler(request.raw);
   if (token === undefined) return handled;
-  return handled ? preferToken(runtime, handled, token) : runtime.authenticator.verify(token);
+  if (handled) return preferToken(runtime, handled, token);
+  return runtime.authenticator.recall(token) ?? runtime.authenticator.verify(token);
 }
