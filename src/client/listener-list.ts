@@ -21,7 +21,7 @@ interface Listener extends Subscription {
 /** The client's event listeners, which each new connection is told of. */
 export class ListenerList {
   readonly #listeners = new Map<string, Listener>();
-  #cursor: Cursor | undefined;
+  #cursor: { node: string; position: number } | undefined;
 
   constructor(private readonly subscriptions: Subscriptions) {}
 
@@ -68,7 +68,7 @@ export class ListenerList {
   /** Notes how far the events have got. In version 3, an event's `id` is its position. */
   track({ name, body }: Message, id: unknown): void {
     if (name === "evt:at") this.#cursor = body as Cursor;
-    else if (id && this.#cursor) this.#cursor = { node: this.#cursor.node, position: id as number };
+    else if (id && this.#cursor) this.#cursor.position = id as number;
   }
 
   async restore(connection: CallTarget): Promise<void> {

@@ -14,7 +14,7 @@ import {
 /** A WebSocket, as far as sending goes. Each platform has its own. */
 export interface Link {
   readonly isOpen: boolean;
-  /** Memory for the next `send`. It need not be zeroed. */
+  /** Memory for the next `send`, whose last `size` bytes are the message. They need not be zeroed. */
   allocate(size: number): Uint8Array;
   /** With `onReady`, calls it in a later turn, once the socket can take more. */
   send(bytes: Uint8Array, onReady?: () => void): void;
@@ -101,9 +101,9 @@ export class Outbox {
     const batch = this.#batch;
     if (batch.length === 0 || !this.link.isOpen) return;
     const bytes = this.link.allocate(this.#batchBytes);
+    let at = bytes.length - this.#batchBytes;
     this.#batch = [];
     this.#batchBytes = 0;
-    let at = 0;
     for (const { id, packet } of batch) at = writeFrame(this.format, bytes, at, id, packet, 0);
     this.link.send(bytes);
   }
@@ -192,8 +192,9 @@ export class Outbox {
     // What is in the batch was sent earlier, perhaps in the same lane.
     this.flush();
     const index = this.#nextIndex++;
-    const bytes = this.link.allocate(frameSize(this.format, packet, index));
-    writeFrame(this.format, bytes, 0, id, packet, index);
+    const size = frameSize(this.format, packet, index);
+    const bytes = this.link.allocate(size);
+    writeFrame(this.format, bytes, bytes.length - size, id, packet, index);
     if (this.#nextIndex === chunkCount(packet.size)) this.#shift();
     this.#isWaiting = true;
     this.link.send(bytes, () => this.#pump());

@@ -5,7 +5,7 @@ import type { Runtime } from "../core/runtime.js";
 import { type AuthTokenPayload, hasExpired } from "../core/tokens.js";
 import type { Message } from "../protocol/messages.js";
 import type { Packet, WireFormat } from "../protocol/wire-format.js";
-import type { OutgoingEvent } from "./outgoing-event.js";
+import type { OutgoingEvent, Receiver } from "./outgoing-event.js";
 
 /** A socket, as far as subscriptions go. */
 export interface Peer {
@@ -22,7 +22,7 @@ export interface Peer {
 }
 
 /** A client's interest in an event, a state or a document. */
-export interface Subscription {
+export interface Subscription extends Receiver {
   readonly subscriber: Subscriber;
   /** The client's name for it. */
   readonly key: string;
@@ -35,6 +35,8 @@ export interface Subscription {
   /** Frees what it holds. With `mayReturn`, the socket was lost and its client may reconnect. */
   end(mayReturn: boolean): void;
 }
+
+const isActive = ({ isPaused }: Subscription): boolean => !isPaused;
 
 /** What may wait for a rule's answer. Past this, it is dropped and a gap is reported. */
 const MAX_HELD = 1000;
@@ -119,9 +121,10 @@ export class Subscriber {
   /** Sends an event to some of this socket's subscriptions, but for those that are paused. */
   deliver(event: OutgoingEvent, subscriptions: readonly Subscription[]): void {
     if (this.#held) return this.#hold(() => this.deliver(event, subscriptions));
-    const keys: string[] = [];
-    for (const { key, isPaused } of subscriptions) if (!isPaused) keys.push(key);
-    const packet = keys.length > 0 && event.packetFor(this.peer.format, keys);
+    const receivers = subscriptions.every(isActive)
+      ? subscriptions
+      : subscriptions.filter(isActive);
+    const packet = receivers.length > 0 && event.packetFor(this.peer.format, receivers);
     if (!packet) return;
     if (event.position !== 0) this.position = event.position;
     this.peer.push(packet, event.position);
@@ -129,7 +132,7 @@ export class Subscriber {
 
   /** Tells the client that these subscriptions may have missed something. */
   reportGap(subscriptions: Iterable<Subscription>): void {
-    const keys = [...subscriptions].filter(({ isPaused }) => !isPaused).map(({ key }) => key);
+    const keys = [...subscriptions].filter(isActive).map(({ key }) => key);
     if (keys.length > 0) this.notify({ name: "evt:gap", body: { keys } });
   }
 

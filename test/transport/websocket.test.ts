@@ -24,6 +24,15 @@ async function setUp(options = {}) {
   return { ...(await startServer({ services: [Echo], ...options })), sockets, release };
 }
 
+test.each([126, 65_536])("replies of every size near %i bytes arrive whole", async (edge) => {
+  const { url } = await setUp();
+  const socket = await rawSocket(`${url}/ws`);
+  for (let length = edge - 60; length <= edge; length++) {
+    const text = "x".repeat(length);
+    expect(await socket.ask("Echo.echo", [text])).toEqual(["response", text]);
+  }
+});
+
 describe("opening", () => {
   test.each(["/ws", "/"])("a socket opens at %s", async (path) => {
     const { url } = await setUp();

@@ -128,7 +128,16 @@ export class OwnListeners {
     subscriber.checkRoom(key, bytes);
     this.#stopWaitingFor(listener.id);
     this.directory.put(listener);
-    listener.subscription = { subscriber, listener, key, bytes, check, isPaused: false, end };
+    listener.subscription = {
+      subscriber,
+      listener,
+      key,
+      bytes,
+      check,
+      isPaused: false,
+      address: undefined,
+      end,
+    };
     subscriber.add(listener.subscription, ctx);
   }
 

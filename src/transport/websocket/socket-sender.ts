@@ -87,7 +87,10 @@ export class SocketSender {
   }
 
   sendByte(byte: number): void {
-    if (this.#hasRoom(1)) this.link.send(this.link.allocate(1).fill(byte));
+    if (!this.#hasRoom(1)) return;
+    const bytes = this.link.allocate(1);
+    bytes[bytes.length - 1] = byte;
+    this.link.send(bytes);
   }
 
   whenDrained(): Promise<void> {
