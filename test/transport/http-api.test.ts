@@ -208,7 +208,7 @@ test("a policy made by a function is made anew for each request", async () => {
 
 test("a token that was accepted is refused once it expires, and no call can change it", async () => {
   const Me = defineService("Me", (ctx) => ({
-    promote: auth(() => ctx.authTokenPayload!.roles.push("admin")),
+    promote: auth(() => ctx.http!.authTokenPayload!.roles.push("admin")),
   }));
   const { server, request } = await setUp({ services: [Me] });
   const token = await server.signAuthToken({ roles: [], data: {} });
