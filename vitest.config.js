@@ -16,14 +16,15 @@ const alias = Object.entries(exports).map(([entry, target]) => {
 // Set here, because a test's own thread or process reads it only once.
 process.env.TZ = "UTC";
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   resolve: { alias },
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/database-servers.ts",
-    testTimeout: 60_000,
+    env: mode === "long" ? { TRUNKLINE_FAULTS: "long" } : {},
+    testTimeout: mode === "long" ? 600_000 : 60_000,
     hookTimeout: 60_000,
-    maxWorkers: 2,
+    maxWorkers: mode === "long" ? 1 : 2,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 10 } },
   },
-});
+}));
