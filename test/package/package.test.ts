@@ -1,48 +1,13 @@
-import { execFile, spawn } from "node:child_process";
-import { once } from "node:events";
-import { cpSync, existsSync, symlinkSync } from "node:fs";
+import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
-import { promisify } from "node:util";
-import { expect, onTestFinished, test, type TestContext } from "vitest";
-import type { Demo } from "../../src/demo/main.js";
+import { expect, test } from "vitest";
 import { ROOT } from "../support/entries.js";
-import { needProgram } from "../support/programs.js";
-import { connectClient, makeFolder } from "../support/server.js";
+import { makeFolder } from "../support/server.js";
+import { copyProject, run, SLOW } from "./project-copy.js";
 
 const TSC = join(ROOT, "node_modules/typescript/bin/tsc");
 const TSX = join(ROOT, "node_modules/tsx/dist/cli.mjs");
-const SLOW = { timeout: 600_000 };
-
-// What `npm test` or a git hook sets about this project must not steer commands in other folders.
-const INHERITED = /^(npm_(package_|lifecycle_|config_local_prefix)|GIT_(DIR|INDEX_FILE|WORK_TREE))/;
-const env = {
-  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !INHERITED.test(name))),
-  npm_config_prefer_offline: "true",
-  npm_config_audit: "false",
-  npm_config_fund: "false",
-  npm_config_update_notifier: "false",
-};
-
-async function run(cwd: string, program: string, ...args: string[]) {
-  try {
-    return (await promisify(execFile)(program, args, { cwd, env, ...SLOW })).stdout;
-  } catch (error: any) {
-    throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
-  }
-}
-
-/** What a clone would hold. Packing or starting in the project itself would rebuild it. */
-async function copyProject(context: TestContext) {
-  needProgram(context, "git");
-  if (!existsSync(join(ROOT, ".git"))) context.skip("This is not a git checkout.");
-  const folder = makeFolder();
-  for (const file of (await run(ROOT, "git", "ls-files", "-z")).split("\0")) {
-    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
-  }
-  return folder;
-}
 
 /** Installs the package into an empty project, and compiles and runs the example there. */
 async function runExample(source: string) {
@@ -77,43 +42,6 @@ const EXAMPLE_OUTPUT = {
   withoutDriver: expect.stringContaining("npm install @photostructure/sqlite@1"),
   rows: [{ id: 2, text: "b" }],
 };
-
-/** Runs `npm start` until the test ends, and gives what it printed, up to its curl line. */
-async function start(cwd: string) {
-  // A group of its own, because npm puts a shell between itself and the server.
-  const child = spawn("npm", ["start"], { cwd, env: { ...env, PORT: "0" }, detached: true });
-  const closed = once(child, "close");
-  onTestFinished(async () => {
-    if (child.exitCode === null) process.kill(-child.pid!);
-    await closed;
-  });
-  let output = "";
-  child.stderr.on("data", (text) => (output += text));
-  for await (const line of createInterface(child.stdout)) {
-    output += `${line}\n`;
-    if (!line.trim().startsWith("curl ")) continue;
-    child.stdout.resume();
-    return { url: /demo is at (http:\S+:\d+)/.exec(output)?.[1], curlLine: line };
-  }
-  throw new Error(`npm start ended early:\n${output}`);
-}
-
-test("npm start in a fresh copy serves curl and the typed client", SLOW, async (context) => {
-  needProgram(context, "curl");
-  const copy = await copyProject(context);
-  const { url, curlLine } = await start(copy);
-
-  const answer = await run(copy, "sh", "-c", `no_proxy=127.0.0.1 ${curlLine}`);
-  expect(JSON.parse(answer)).toMatchObject({ greeting: "Hello, world!" });
-
-  expect(await run(copy, "curl", "--noproxy", "127.0.0.1", url!)).toContain("Trunkline is running");
-
-  const client = await connectClient({ url });
-  const demo = client.getService<Demo>("Demo");
-  expect(await demo.greet("Ann")).toEqual({ greeting: "Hello, Ann!", at: expect.any(Date) });
-  await client.auth(await demo.logIn("Ann"));
-  expect(await demo.whoAmI()).toEqual({ name: "Ann" });
-});
 
 test("the tarball from npm pack installs, type-checks and runs", SLOW, async (context) => {
   const copy = await copyProject(context);
