@@ -1,5 +1,6 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { DefaultAuthInfo } from "../core/tokens.js";
+import { isBundleRequest } from "../transport/files/client-bundle.js";
 import { isFileRequest } from "../transport/files/file-routes.js";
 import { intercept, splitUrl } from "../transport/intercept.js";
 import { isOperationRequest } from "../transport/operations/operation-routes.js";
@@ -43,6 +44,7 @@ export async function attach<TAuthInfo = DefaultAuthInfo>(
     return (
       (name !== undefined && server.runtime.services.has(name)) ||
       isOperationRequest(options, method, path) ||
+      isBundleRequest(options, path) ||
       isFileRequest(options, method, path)
     );
   }

@@ -4,6 +4,7 @@ import { Server as TlsServer } from "node:tls";
 import { Runtime } from "../core/runtime.js";
 import { Realtime } from "../realtime/realtime.js";
 import { Codec } from "../transport/codec.js";
+import { serveClientBundle } from "../transport/files/client-bundle.js";
 import { fileRoutes } from "../transport/files/file-routes.js";
 import { apiRoute } from "../transport/http/api-route.js";
 import type { HttpHost } from "../transport/http/http-call.js";
@@ -71,6 +72,7 @@ export class Mount {
       { prefix: "/api/:service/" },
     );
     await app.register(operationRoutes, { runtime, options, isGuest });
+    await serveClientBundle(app, options, protect);
     await app.register(fileRoutes, { runtime, options, isGuest, protect });
     if (options.liveReload) this.#liveReload = await startLiveReload(runtime.server);
   }

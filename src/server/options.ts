@@ -3,6 +3,7 @@ import type { RealtimeOptions } from "../realtime/realtime.js";
 import type { OffloadOptions } from "../transport/codec.js";
 import type { CompressionOptions } from "../transport/websocket/compression.js";
 import type { OperationOptions } from "../transport/operations/operation-routes.js";
+import type { ClientBundleOptions } from "../transport/files/client-bundle.js";
 import type { FileOptions } from "../transport/files/file-routes.js";
 import type { HttpOptions } from "../transport/http/http-call.js";
 import type { HeaderOptions } from "../transport/http/security-headers.js";
@@ -10,7 +11,13 @@ import type { OwnFastifyOptions, SslOptions } from "./create-fastify.js";
 
 /** The options of `servicePlugin`. */
 export interface ServicePluginOptions
-  extends CoreOptions, HeaderOptions, FileOptions, OperationOptions, RealtimeOptions {
+  extends
+    CoreOptions,
+    HeaderOptions,
+    FileOptions,
+    ClientBundleOptions,
+    OperationOptions,
+    RealtimeOptions {
   /** Where big messages are encoded and decoded, or `false` to do it all on the event loop. */
   offload?: OffloadOptions | false;
   /** Compresses large WebSocket messages, both ways. Off by default, since sizes can give secrets away. */

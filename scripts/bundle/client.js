@@ -1,0 +1,2 @@
+export * from "../../src/entries/client.js";
+export * from "../../src/entries/common.js";

@@ -1,0 +1,2 @@
+export * from "../../src/entries/crdt.js";
+export * as Y from "yjs";
