@@ -142,6 +142,7 @@ export const FUNCTIONS: Record<string, [() => any, unknown][]> = {
     [() => e.hour(time), 23],
     [() => e.minute(moment), 58],
     [() => e.second(moment), 59],
+    [() => e.sub(e.year(moment), 3000), -977],
     [() => e.year(noDate), NULL],
     [() => e.year(NULL), NULL],
     [() => e.isoWeek(on("2021-01-03")), 53],

@@ -136,6 +136,7 @@ onEachRoute((database) => {
     const table: [() => any, unknown[]][] = [
       [() => e.rowNumber(inTeam), [1, 2, 3, 1, 2]],
       [() => e.sub(e.rowNumber(inOrder), 3), [-2, -1, 0, 1, 2]],
+      [() => e.sub(e.ntile(5, inOrder), 3), [-2, -1, 0, 1, 2]],
       [() => e.rank(byPoints), [1, 2, 2, 5, 4]],
       [() => e.rank({}), [1, 1, 1, 1, 1]],
       [() => e.denseRank({ orderBy: [[points, "DESC", "FIRST"]] }), [4, 3, 3, 1, 2]],

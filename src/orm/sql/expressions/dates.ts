@@ -2,7 +2,7 @@ import type { Dialect } from "../../defs/column-types.js";
 import type { DateExpr, DateUnit, Expr } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
-import { asInteger, kindOf, typed } from "./operands.js";
+import { asInteger, kindOf, signed, typed } from "./operands.js";
 import { lookUp, type Renderers } from "./renderer.js";
 
 interface Unit {
@@ -55,7 +55,7 @@ function part(c: Compilation, { keyword, strftime, isClock }: Unit, sql: string)
     case "postgresql":
       return `CAST(FLOOR(EXTRACT(${keyword} FROM ${moment})) AS integer)`;
     case "mysql":
-      return `${keyword}(${moment})`;
+      return keyword === "YEAR" ? signed(c, `YEAR(${moment})`) : `${keyword}(${moment})`;
     case "mssql":
       return `DATEPART(${keyword}, ${moment})`;
     case "sqlite":

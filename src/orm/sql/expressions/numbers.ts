@@ -2,7 +2,7 @@ import { quote } from "../../../common/errors.js";
 import type { Expr, NumberExpr } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
-import { asInteger, asNumber, toDouble } from "./operands.js";
+import { asInteger, asNumber, signed, toDouble } from "./operands.js";
 import type { Renderers } from "./renderer.js";
 
 type Unary = { arg: Expr };
@@ -51,10 +51,6 @@ const real =
 function asBits(c: Compilation, expr: Expr): string {
   return `CAST(${c.value(expr)} AS ${c.dialect === "mysql" ? "SIGNED" : "BIGINT"})`;
 }
-
-/** MySQL's bit operators give unsigned results. */
-const signed = (c: Compilation, sql: string): string =>
-  c.dialect === "mysql" ? `CAST(${sql} AS SIGNED)` : `(${sql})`;
 
 const bitwise =
   (operator: string) =>

@@ -23,8 +23,8 @@ const CASTS: Record<ParameterType, Partial<Record<Dialect, string>>> = {
   DateTime: { postgresql: "timestamp", mysql: "DATETIME(3)", mssql: "DATETIME2(3)" },
   DateOnly: { postgresql: "date", mysql: "DATE", mssql: "DATE" },
   Time: { postgresql: "time", mysql: "TIME(3)", mssql: "TIME(3)" },
-  Uuid: { postgresql: "uuid", mssql: "UNIQUEIDENTIFIER" },
-  Bytes: { postgresql: "bytea" },
+  Uuid: { postgresql: "uuid", mysql: "BINARY(16)", mssql: "UNIQUEIDENTIFIER" },
+  Bytes: { postgresql: "bytea", mysql: "BINARY" },
   Json: { postgresql: "jsonb" },
 };
 
@@ -105,6 +105,10 @@ export function toDouble(c: Compilation, sql: string): string {
   if (c.dialect === "mysql") return `(${sql} * 1e0)`;
   return `CAST(${sql} AS ${{ postgresql: "double precision", mssql: "FLOAT", sqlite: "REAL" }[c.dialect]})`;
 }
+
+/** MySQL's years, ranks and results of bit operators are unsigned, so subtracting from one could fail. */
+export const signed = (c: Compilation, sql: string): string =>
+  c.dialect === "mysql" ? `CAST(${sql} AS SIGNED)` : `(${sql})`;
 
 /** Drops the fraction, where PostgreSQL and MySQL would round it. */
 export function toInteger(c: Compilation, sql: string, type: "INTEGER" | "BIGINT"): string {

@@ -3,7 +3,7 @@ import type { FrameBound, WindowFunction, WindowSpec } from "../../defs/expr-def
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
 import { renderAggregate } from "./aggregates.js";
-import { asText, toDouble } from "./operands.js";
+import { asText, signed, toDouble } from "./operands.js";
 import { NO_ORDER, renderOrdering } from "./ordering.js";
 import { commaList, lookUp, type Renderers } from "./renderer.js";
 
@@ -77,17 +77,17 @@ function renderWindow(c: Compilation, fn: WindowFunction, spec: WindowSpec): str
   switch (fn.type) {
     case "rowNumber":
     case "rank":
-    case "denseRank": {
-      const sql = `${RANKINGS[fn.type]}()${over(c, spec, undefined, true)}`;
-      // MySQL's ranks are unsigned, so subtracting from one could fail.
-      return c.dialect === "mysql" ? `CAST(${sql} AS SIGNED)` : sql;
-    }
+    case "denseRank":
+      return signed(c, `${RANKINGS[fn.type]}()${over(c, spec, undefined, true)}`);
     case "percentRank":
     case "cumeDist":
       return toDouble(c, `${RANKINGS[fn.type]}()${over(c, spec, undefined, true)}`);
     case "ntile":
       if (fn.n === 0) throw invalidQuery("ntile needs at least one group.");
-      return `NTILE(${c.integer(fn.n, "The groups of ntile")})${over(c, spec, undefined, true)}`;
+      return signed(
+        c,
+        `NTILE(${c.integer(fn.n, "The groups of ntile")})${over(c, spec, undefined, true)}`,
+      );
     case "lag":
     case "lead":
       return renderNeighbour(c, fn, spec);

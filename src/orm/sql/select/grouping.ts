@@ -42,6 +42,21 @@ export function groupByColumns(c: Compilation, query: Query): Query {
 }
 
 /**
+ * MySQL's HAVING cannot name a grouped column that a view or derived table computes, unless it is
+ * selected too. It can name the group's least value of it, which is the same.
+ */
+export function reachGroupsInHaving(c: Compilation, query: Query): Query {
+  const { groupBy, having } = query;
+  if (c.dialect !== "mysql" || c.target.isMariaDb || !groupBy || !having) return query;
+  const reach = (expr: Expr): Expr => {
+    if (AGGREGATES.has(expr.type) || isOpaque(expr)) return expr;
+    const isGroup = expr.type === "column" && groupBy.some((group) => isSame(group, expr));
+    return isGroup ? { type: "min", arg: expr } : mapOperands(expr, reach);
+  };
+  return { ...query, having: having.map(reach) };
+}
+
+/**
  * Computes a rollup's groups and aggregates in a union, and all else outside it. SQLite has no
  * rollup, MariaDB cannot order one, and only PostgreSQL gives a grand total of no rows.
  */

@@ -5,7 +5,7 @@ import type { Statement } from "../plan.js";
 import { renderClauses } from "./clauses.js";
 import { allowDeepRecursion, hoistCtes, renderWithCtes } from "./ctes.js";
 import { emulateFullJoins } from "./full-joins.js";
-import { expandRollup, groupByColumns } from "./grouping.js";
+import { expandRollup, groupByColumns, reachGroupsInHaving } from "./grouping.js";
 import { placeLock } from "./locking.js";
 import { inheritOrder, orderChildren, orderDistinct, tidyOrder } from "./ordering.js";
 import { pageParents } from "./paging.js";
@@ -30,6 +30,7 @@ function lower(c: Compilation, source: Query, isStatement: boolean): Query {
   query = tidyOrder(query);
   query = expandRollup(c, query);
   query = groupByColumns(c, query);
+  query = reachGroupsInHaving(c, query);
   query = orderDistinct(c, query);
   query = placeLock(c, query);
   query = emulatePerRowJoins(c, query);
