@@ -8,6 +8,10 @@ export interface Limits {
   maxInflatedBytes: number;
   /** Open WebSockets. */
   maxConnections: number;
+  /** HTTP calls and uploads that run at once. */
+  maxHttpRequests: number;
+  /** Body bytes of all running HTTP calls, and of those still arriving. */
+  maxHttpBytes: number;
   /** Chunked messages that one socket has begun and not finished. */
   maxUnfinishedMessages: number;
   /** Bytes held for one socket's unfinished messages. */
@@ -50,6 +54,8 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxMessageBytes: 100 * MiB,
   maxInflatedBytes: 16 * MiB,
   maxConnections: 10_000,
+  maxHttpRequests: 10_000,
+  maxHttpBytes: 512 * MiB,
   maxUnfinishedMessages: 16,
   maxUnfinishedBytes: 256 * MiB,
   maxCallsInFlight: 10_000,

@@ -8,6 +8,7 @@ import { serveClientBundle } from "../transport/files/client-bundle.js";
 import { fileRoutes } from "../transport/files/file-routes.js";
 import { apiRoute } from "../transport/http/api-route.js";
 import type { HttpHost } from "../transport/http/http-call.js";
+import { HttpLoad } from "../transport/http/http-load.js";
 import { guardOrigins, listedOrigins } from "../transport/http/origin-guard.js";
 import { addSecurityHeaders } from "../transport/http/security-headers.js";
 import { operationRoutes } from "../transport/operations/operation-routes.js";
@@ -39,7 +40,14 @@ export class Mount {
     this.realtime = new Realtime(this.runtime, options);
     const compression = createCompression(options.compression, this.runtime.limits);
     this.sockets = new SocketRegistry(this.runtime, this.realtime, codec, compression);
-    this.#http = { runtime: this.runtime, codec, options: options.http ?? {}, pending: new Set() };
+    const load = new HttpLoad(this.runtime.limits);
+    this.#http = {
+      runtime: this.runtime,
+      codec,
+      options: options.http ?? {},
+      load,
+      pending: new Set(),
+    };
   }
 
   /** As a guest, it touches only scopes of its own. Otherwise its headers cover every route. */
@@ -73,7 +81,7 @@ export class Mount {
     );
     await app.register(operationRoutes, { runtime, options, isGuest });
     await serveClientBundle(app, options, protect);
-    await app.register(fileRoutes, { runtime, options, isGuest, protect });
+    await app.register(fileRoutes, { runtime, load: this.#http.load, options, isGuest, protect });
     if (options.liveReload) this.#liveReload = await startLiveReload(runtime.server);
   }
 
@@ -91,6 +99,7 @@ export class Mount {
       );
     }
     for (const reply of this.#http.pending) reply.raw.destroy();
+    this.#http.load.close();
     await Promise.all([sockets.close(), this.#liveReload?.close()]);
     await Promise.all([runtime.close(), this.#http.codec.close()]);
     await this.realtime.close();

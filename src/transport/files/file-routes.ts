@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from "fastif
 import fastifyPlugin from "fastify-plugin";
 import { join } from "node:path";
 import type { Runtime } from "../../core/runtime.js";
+import type { HttpLoad } from "../http/http-load.js";
 import { splitUrl } from "../intercept.js";
 import { type FileOptions, resolveUploadRules } from "./file-options.js";
 import { StaticFiles } from "./static-files.js";
@@ -12,6 +13,7 @@ export type { FileOptions, StaticOptions, UploadRouteOptions } from "./file-opti
 
 export interface FileRouteSettings {
   runtime: Runtime;
+  load: HttpLoad;
   options: FileOptions & { rootPath: string };
   /** Whether the app is someone else's. */
   isGuest: boolean;
@@ -123,7 +125,7 @@ export const fileRoutes: FastifyPluginAsync<FileRouteSettings> = fastifyPlugin(
         if (route.method === "OPTIONS") route.url = scope.prefix.replace(/\/$/, "") + UPLOAD_PATH;
       });
       await protect(scope);
-      await uploadRoute(scope, runtime, rules, join(root.path, UPLOADS));
+      await uploadRoute(scope, settings, rules, join(root.path, UPLOADS));
     });
   },
 );

@@ -4,6 +4,7 @@ import { ServiceError } from "../../common/errors.js";
 import { checkAccess } from "../../core/auth.js";
 import type { Runtime } from "../../core/runtime.js";
 import { sendError, translateFastifyError } from "../http/http-errors.js";
+import type { HttpLoad } from "../http/http-load.js";
 import { findLogin } from "../http/http-login.js";
 import type { UploadRules } from "./file-options.js";
 import { removeStaleUploads, UploadBatch } from "./upload-batch.js";
@@ -26,7 +27,7 @@ function explain(runtime: Runtime, error: unknown): unknown {
 /** Serves `POST /upload`, in a scope of its own. `folder` is `www/uploads`. */
 export async function uploadRoute(
   app: FastifyInstance,
-  runtime: Runtime,
+  { runtime, load }: { runtime: Runtime; load: HttpLoad },
   rules: UploadRules,
   folder: string,
 ): Promise<void> {
@@ -43,8 +44,8 @@ export async function uploadRoute(
   // The body stays a stream, and a multipart plugin of the app's own never sees it.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", (_request, body, done) => done(null, body));
-  app.setErrorHandler((error: Parameters<typeof translateFastifyError>[1], _request, reply) => {
-    const translated = translateFastifyError(runtime, error);
+  app.setErrorHandler((error: Parameters<typeof translateFastifyError>[0], _request, reply) => {
+    const translated = translateFastifyError(error);
     // What a host app's hooks throw is for its own handler.
     if (!(translated instanceof ServiceError)) throw error;
     sendError(runtime, reply, translated, ACTION);
@@ -54,6 +55,7 @@ export async function uploadRoute(
     const batch = new UploadBatch(folder);
     try {
       checkAccess(await findLogin(runtime, request), rules.roles, ACTION);
+      load.admit(request, reply);
       const type = request.headers["content-type"] ?? "";
       await readUploadForm(request.body as Readable, type, rules, batch);
       const files = await batch.publish();

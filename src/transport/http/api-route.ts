@@ -62,23 +62,24 @@ function startCall(
 
 /** Serves `/:method`, in a scope of its own whose prefix ends with `/api/:service`. */
 export function apiRoute(app: FastifyInstance, host: HttpHost): void {
-  const { runtime } = host;
+  const { runtime, load } = host;
   const refuse = (reply: FastifyReply, error: unknown): void =>
     sendError(runtime, reply, error, "Reading a request");
 
   // The body is read as JSON whatever its declared type, so that a bare `curl -d` works.
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+  app.addContentTypeParser("*", (request, body, done) => load.readBody(request, body, done));
+  app.addHook("preParsing", (request, reply, body, done) => {
+    load.admit(request, reply);
+    done(null, body);
+  });
   app.setErrorHandler((error: FastifyError, _request, reply) => {
-    const translated = translateFastifyError(runtime, error);
+    const translated = translateFastifyError(error);
     // What a host app's hooks throw is for its own handler.
     if (!(translated instanceof ServiceError)) throw error;
     refuse(reply, translated);
   });
-  const settings = {
-    bodyLimit: runtime.limits.maxMessageBytes,
-    config: { [ONLY_USES_REPLY]: true },
-  };
+  const settings = { config: { [ONLY_USES_REPLY]: true } };
   app.all<Route>("/:method", settings, (request, reply) => {
     reply.header("cache-control", "no-store");
     try {

@@ -7,6 +7,7 @@ import { checkSize } from "../../protocol/wire-format.js";
 import type { Codec } from "../codec.js";
 import { EventStream } from "./event-stream.js";
 import { errorJson, JSON_TYPE, sendErrorBody } from "./http-errors.js";
+import type { HttpLoad } from "./http-load.js";
 import { asBytes } from "./http-values.js";
 
 export interface HttpOptions {
@@ -19,6 +20,7 @@ export interface HttpHost {
   readonly runtime: Runtime;
   readonly codec: Codec;
   readonly options: HttpOptions;
+  readonly load: HttpLoad;
   /** The responses of the calls under way. */
   readonly pending: Set<FastifyReply>;
 }

@@ -1,5 +1,5 @@
 import type { FastifyError, FastifyReply } from "fastify";
-import { limitError, ServiceError, statusOf } from "../../common/errors.js";
+import { ServiceError, statusOf } from "../../common/errors.js";
 import { isRecord } from "../../common/shapes.js";
 import type { ErrorBody } from "../../core/error-reporter.js";
 import type { Runtime } from "../../core/runtime.js";
@@ -32,15 +32,7 @@ export function sendError(
 }
 
 /** Gives Fastify's own refusals of a request our codes. Others are returned as they are. */
-export function translateFastifyError(runtime: Runtime, error: FastifyError): unknown {
-  if (error.code === "FST_ERR_CTP_BODY_TOO_LARGE") {
-    return limitError(
-      "TOO_LARGE",
-      "The body is too large",
-      "limits.maxMessageBytes",
-      runtime.limits.maxMessageBytes,
-    );
-  }
+export function translateFastifyError(error: FastifyError): unknown {
   const isBadBody = String(error.code).startsWith("FST_ERR_CTP_") || error.code === "ECONNRESET";
   return isBadBody ? new ServiceError("BAD_MESSAGE", error.message) : error;
 }
