@@ -32,8 +32,12 @@ function scalarReader(type: unknown): (data: unknown) => unknown {
   return read;
 }
 
-/** Node's `Buffer`, where there is one. Elsewhere a `Buffer` arrives as its base, `Uint8Array`. */
 const nodeBuffer = (globalThis as { Buffer?: { from(bytes: ArrayBuffer): Uint8Array } }).Buffer;
+
+/** Node's `Buffer`, where there is one. Elsewhere a `Buffer` arrives as its base, `Uint8Array`. */
+export function bufferOf(bytes: Uint8Array<ArrayBuffer>): Uint8Array {
+  return nodeBuffer ? nodeBuffer.from(bytes.buffer) : bytes;
+}
 
 /** Reads one value of version 3. Its attached bytes lie in `parts`, from `start` to `end`. */
 export class V3Reader extends ValueReader {
@@ -73,7 +77,7 @@ export class V3Reader extends ValueReader {
       case "ArrayBuffer":
         return this.#bytes(data).buffer;
       case "Buffer":
-        return nodeBuffer ? nodeBuffer.from(this.#bytes(data).buffer) : this.#bytes(data);
+        return bufferOf(this.#bytes(data));
       default:
         return scalarReader(type)(data);
     }

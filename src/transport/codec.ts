@@ -2,15 +2,16 @@ import { ServiceError } from "../common/errors.js";
 import type { Logger } from "../core/logger.js";
 import { type Parts, readUint32, viewOf } from "../protocol/bytes.js";
 import type { Message } from "../protocol/messages.js";
+import { encodeSliced } from "../protocol/sliced/sliced-packet.js";
+import { SlicedWriter } from "../protocol/sliced/sliced-writer.js";
+import { join, type Sliced } from "../protocol/sliced/slices.js";
 import { FLAG } from "../protocol/v3-format.js";
 import { Overrun, Refusal } from "../protocol/value-writer.js";
 import type { BodyLayout, Packet, WireFormat } from "../protocol/wire-format.js";
 import type { DecodePool, PoolOptions } from "../worker/codec/decode-pool.js";
 import type { Encoding } from "../worker/codec/decode-thread.js";
 import { readArguments } from "../worker/codec/json-arguments.js";
-import { encodeSliced } from "../worker/codec/sliced-packet.js";
-import { SlicedWriter } from "../worker/codec/sliced-writer.js";
-import { join, runSliced, type Sliced } from "../worker/codec/slices.js";
+import { runSliced } from "../worker/codec/run-sliced.js";
 import { PlainWriter, toPlainJson } from "./http/http-values.js";
 
 /** How big messages are kept from stalling the event loop. */

@@ -3,10 +3,11 @@ import { Piscina } from "piscina";
 import { MAX_DELAY } from "../../common/calendar.js";
 import { messageOf, ServiceError } from "../../common/errors.js";
 import type { Parts } from "../../protocol/bytes.js";
+import { join } from "../../protocol/sliced/slices.js";
+import { buildValue } from "../../protocol/sliced/value-builder.js";
 import { threadEntry } from "../thread-entry.js";
 import type { Encoding, Outcome } from "./decode-thread.js";
-import { join, runSliced } from "./slices.js";
-import { buildValue } from "./value-builder.js";
+import { runSliced } from "./run-sliced.js";
 
 export interface PoolOptions {
   /** The most threads that decode at once. By default one less than the cores, from 1 to 4. */

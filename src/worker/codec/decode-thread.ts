@@ -1,10 +1,10 @@
 import { move, transferableSymbol, valueSymbol } from "piscina";
 import { messageOf, ServiceError } from "../../common/errors.js";
+import { type Slice, ValueCutter } from "../../protocol/sliced/value-cutter.js";
 import { v2Format } from "../../protocol/v2-format.js";
 import { v3Format } from "../../protocol/v3-format.js";
 import type { BodyLayout } from "../../protocol/wire-format.js";
 import { readArguments } from "./json-arguments.js";
-import { type Slice, ValueCutter } from "./value-cutter.js";
 
 /** How a body is to be read. */
 export type Encoding = "http" | (BodyLayout & { readonly version: number });

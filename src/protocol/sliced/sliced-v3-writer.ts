@@ -1,5 +1,5 @@
-import { MIN_ROWS, type Table, toTable } from "../../protocol/table.js";
-import { cellType, SCALARS, type V3Writer } from "../../protocol/v3-writer.js";
+import { MIN_ROWS, type Table, toTable } from "../table.js";
+import { cellType, SCALARS, type V3Writer } from "../v3-writer.js";
 import { ITEM_RUN, SlicedWriter } from "./sliced-writer.js";
 import type { Sliced } from "./slices.js";
 

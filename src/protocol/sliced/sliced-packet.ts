@@ -1,10 +1,10 @@
-import { sizeOf, writeUint32 } from "../../protocol/bytes.js";
-import type { Message } from "../../protocol/messages.js";
-import { V2Writer } from "../../protocol/v2-values.js";
-import { FLAG, KIND } from "../../protocol/v3-format.js";
-import { V3Writer } from "../../protocol/v3-writer.js";
-import type { Overrun } from "../../protocol/value-writer.js";
-import type { Packet, WireFormat } from "../../protocol/wire-format.js";
+import { sizeOf, writeUint32 } from "../bytes.js";
+import type { Message } from "../messages.js";
+import { V2Writer } from "../v2-values.js";
+import { FLAG, KIND } from "../v3-format.js";
+import { V3Writer } from "../v3-writer.js";
+import type { Overrun } from "../value-writer.js";
+import type { Packet, WireFormat } from "../wire-format.js";
 import { SlicedV3Writer } from "./sliced-v3-writer.js";
 import { SlicedWriter } from "./sliced-writer.js";
 import { join, type Sliced } from "./slices.js";

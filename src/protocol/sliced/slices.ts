@@ -1,5 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { copyRange, type Parts, sizeOf } from "../../protocol/bytes.js";
+import { copyRange, type Parts, sizeOf } from "../bytes.js";
 
 /** Work that yields wherever the event loop may turn. */
 export type Sliced<T = void> = Generator<void, T, void>;
@@ -8,16 +7,6 @@ export type Sliced<T = void> = Generator<void, T, void>;
 export const SLICE_BYTES = 128 * 1024;
 
 const COPY_BYTES = 1024 * 1024;
-
-/** Runs one slice in each turn of the event loop, starting with the next turn. */
-export async function runSliced<T>(work: Sliced<T>, signal: AbortSignal): Promise<T> {
-  for (;;) {
-    await nextTurn();
-    signal.throwIfAborted();
-    const step = work.next();
-    if (step.done) return step.value;
-  }
-}
 
 /** Joins parts in a buffer that nothing else shares, so it is safe to transfer. */
 export function* join(parts: Parts, size = sizeOf(parts)): Sliced<Uint8Array<ArrayBuffer>> {

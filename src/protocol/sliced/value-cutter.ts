@@ -1,6 +1,6 @@
-import { copyOf } from "../../protocol/bytes.js";
-import { v3Format } from "../../protocol/v3-format.js";
-import { fieldsOf, isPlainObject, VALUE_BYTES } from "../../protocol/value-writer.js";
+import { copyOf } from "../bytes.js";
+import { v3Format } from "../v3-format.js";
+import { fieldsOf, isPlainObject, VALUE_BYTES } from "../value-writer.js";
 import { SLICE_BYTES } from "./slices.js";
 
 export type Shape = "Array" | "Set" | "Map" | "Object" | "Error" | "String";
@@ -94,7 +94,7 @@ export class ValueCutter {
     this.#endSlice();
     if (bytes instanceof ArrayBuffer) this.#slices.push({ as: "ArrayBuffer", buffer: bytes });
     else {
-      const as = Buffer.isBuffer(bytes) ? "Buffer" : "Uint8Array";
+      const as = "readUInt8" in bytes ? "Buffer" : "Uint8Array";
       this.#slices.push({ as, buffer: bytes.buffer as ArrayBuffer });
     }
   }

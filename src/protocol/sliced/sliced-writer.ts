@@ -1,4 +1,5 @@
-import { MAX_VALUE_DEPTH } from "../../protocol/protocol-config.js";
+import { encodeText } from "../bytes.js";
+import { MAX_VALUE_DEPTH } from "../protocol-config.js";
 import {
   fieldsOf,
   isPlainObject,
@@ -7,7 +8,7 @@ import {
   typeNameOf,
   VALUE_BYTES,
   type ValueWriter,
-} from "../../protocol/value-writer.js";
+} from "../value-writer.js";
 import { SLICE_BYTES, type Sliced } from "./slices.js";
 
 const TOO_BIG = Symbol("too big");
@@ -51,7 +52,7 @@ export class SlicedWriter<TWriter extends ValueWriter = ValueWriter> {
   }
 
   protected *pause(): Sliced {
-    if (this.#text) this.parts.push(Buffer.from(this.#text));
+    if (this.#text) this.parts.push(encodeText(this.#text));
     this.#text = "";
     this.#spent = 0;
     yield;

@@ -1,5 +1,6 @@
-import { KIND, v3Format } from "../../protocol/v3-format.js";
-import { errorFrom } from "../../protocol/value-reader.js";
+import { KIND, v3Format } from "../v3-format.js";
+import { bufferOf } from "../v3-reader.js";
+import { errorFrom } from "../value-reader.js";
 import type { Sliced } from "./slices.js";
 import type { Shape, Slice, Step } from "./value-cutter.js";
 
@@ -60,7 +61,7 @@ function stepsOf(slice: Slice): Step[] {
     return v3Format.decode(layout, [bytes], true).body as Step[];
   }
   if (slice.as === "Uint8Array") return [["add", [bytes]]];
-  return [["add", [slice.as === "Buffer" ? Buffer.from(slice.buffer) : slice.buffer]]];
+  return [["add", [slice.as === "Buffer" ? bufferOf(bytes) : slice.buffer]]];
 }
 
 /** Rebuilds what a `ValueCutter` cut up. It empties `slices`, to free each once it is used. */
