@@ -228,7 +228,7 @@ onEachRoute((database) => {
         );
         return (
           await db.executeParametrized(
-            `EXPLAIN ${database.dialect === "sqlite" ? "QUERY PLAN " : ""}${sql}`,
+            `EXPLAIN ${{ SQLite: "QUERY PLAN", MySQL: "FORMAT=TRADITIONAL" }[database.name] ?? ""} ${sql}`,
             params,
           )
         )[0];

@@ -209,7 +209,9 @@ onEachDatabase((database) => {
       as: "u",
       record: { kind: { type: "subquery", queryDef: joined(table) } },
     };
-    const defs = [countOf(endless), joined(table)];
+    // MySQL ends a recursion by itself, after 1,000 steps, and counts a bare cross join at once.
+    const defs =
+      database.name === "MySQL" ? [joined(table, true)] : [countOf(endless), joined(table)];
     if (database.dialect === "sqlite") {
       const ctes = [{ name: "kinds", query: kinds }];
       const crossed = joined(table);

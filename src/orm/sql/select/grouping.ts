@@ -17,6 +17,8 @@ const NULL: Expr = { type: "raw", sql: "NULL", params: [] };
 
 const NO_ROWS: Expr = { type: "raw", sql: "COUNT(*) = 0", params: [] };
 
+const SOME_ROWS: Expr = { type: "raw", sql: "COUNT(*) > 0", params: [] };
+
 /** Replaces the grouped expressions in another, but not under an aggregate, which sees single rows. */
 function replaceGroups(expr: Expr, groups: readonly Expr[], map: (group: Expr) => Expr): Expr {
   if (isConstant(expr) || AGGREGATES.has(expr.type)) return expr;
@@ -58,7 +60,7 @@ export function reachGroupsInHaving(c: Compilation, query: Query): Query {
 
 /**
  * Computes a rollup's groups and aggregates in a union, and all else outside it. SQLite has no
- * rollup, MariaDB cannot order one, and only PostgreSQL gives a grand total of no rows.
+ * rollup, MariaDB cannot order one, and only PostgreSQL and MySQL 9 give a grand total of no rows.
  */
 export function expandRollup(c: Compilation, query: Query): Query {
   const { from, combine, joins, where, lock, lockWait, groupBy = [], rollup, ...outer } = query;
@@ -97,7 +99,7 @@ export function expandRollup(c: Compilation, query: Query): Query {
     c.dialect === "sqlite"
       ? [...groupBy.map((_, at) => level(groupBy.length - at)), level(0)]
       : [
-          { ...level(groupBy.length), isNativeRollup: true },
+          { ...level(groupBy.length), isNativeRollup: true, having: [SOME_ROWS] },
           { ...level(0), having: [NO_ROWS] },
         ];
   return { ...lifted, from: members, where: lifted.having, having: undefined };

@@ -35,6 +35,18 @@ export function renderMember(c: Compilation, member: Query): string {
   return `SELECT * FROM (${c.select(member)}) AS ${c.alias(member.as)}`;
 }
 
+/**
+ * In a derived table, MySQL takes a column of an INTERSECT for NOT NULL if one member's is, and then
+ * reads the other members' NULLs as values. So every column is made one that may be NULL.
+ */
+function renderNullable(c: Compilation, member: Query): string {
+  const columns = keysOf(member)?.map(
+    (key) => `IF(TRUE, ${c.alias(key)}, NULL) AS ${c.alias(key)}`,
+  );
+  if (!columns?.length) return renderMember(c, member);
+  return `SELECT ${columns.join(", ")} FROM (${c.select(member)}) AS ${c.alias(member.as)}`;
+}
+
 export function renderCombination(
   c: Compilation,
   members: readonly Query[],
@@ -43,7 +55,8 @@ export function renderCombination(
   const operator = OPERATORS.get(combine);
   if (!operator) throw invalidQuery(`combine must be one of: ${[...OPERATORS.keys()].join(", ")}.`);
   if (members.length === 0) throw invalidQuery("There must be at least one query to combine.");
+  const losesNulls = combine === "intersect" && c.dialect === "mysql" && !c.target.isMariaDb;
   return alignMembers(members)
-    .map((member) => renderMember(c, member))
+    .map((member) => (losesNulls ? renderNullable : renderMember)(c, member))
     .join(operator);
 }
