@@ -37,7 +37,12 @@ const builds = await Promise.all([
     entryPoints: { "client.global": "scripts/bundle/client.js" },
     format: "iife",
     globalName: "Trunkline",
+    // The worker's script is found beside this one.
+    define: { "import.meta.url": "scriptUrl" },
+    inject: ["scripts/bundle/script-url.js"],
   }),
+  // In one file, so that an app can copy it.
+  build({ ...SHARED, entryPoints: ["src/client/worker/worker.ts"], format: "esm" }),
 ]);
 
 function noticeOf(folder) {

@@ -10,17 +10,29 @@ export const openBrowserSocket: OpenSocket = (url, handlers) => {
   const ws = new WebSocket(url);
   ws.binaryType = "arraybuffer";
   ws.onopen = () => handlers.onOpen();
-  ws.onmessage = ({ data }) => handlers.onMessage(new Uint8Array(data as ArrayBuffer));
+  ws.onmessage = ({ data }) => {
+    handlers.onMessage(new Uint8Array(data as ArrayBuffer));
+    checkDrained();
+  };
   // A socket that the page's Content Security Policy blocks gets this event and no other.
   ws.onerror = () =>
     handlers.onClose(ABNORMAL_CLOSE, "The socket failed: the browser's console says why.");
   ws.onclose = ({ code, reason }) => handlers.onClose(code, reason);
 
-  // The standard has no event for a drained buffer.
-  function whenDrained(onReady: () => void): void {
-    if (ws.readyState !== ws.OPEN) return;
-    if (ws.bufferedAmount < MAX_BUFFERED_BYTES) queueMicrotask(onReady);
-    else setTimeout(whenDrained, POLL_INTERVAL, onReady);
+  let onDrained: (() => void) | undefined;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+
+  // The standard has no event for a drained buffer. A hidden tab's timer may take a minute, so the
+  // server's reports of progress prompt a look too.
+  function checkDrained(): void {
+    if (!onDrained || ws.readyState !== ws.OPEN) return;
+    clearTimeout(timer);
+    if (ws.bufferedAmount >= MAX_BUFFERED_BYTES) {
+      timer = setTimeout(checkDrained, POLL_INTERVAL);
+    } else {
+      queueMicrotask(onDrained);
+      onDrained = undefined;
+    }
   }
 
   return {
@@ -30,7 +42,9 @@ export const openBrowserSocket: OpenSocket = (url, handlers) => {
     allocate: (size) => new Uint8Array(size),
     send(bytes, onReady) {
       ws.send(bytes as Uint8Array<ArrayBuffer>);
-      if (onReady) whenDrained(onReady);
+      if (!onReady) return;
+      onDrained = onReady;
+      checkDrained();
     },
     defer: (task) => queueMicrotask(task),
     close: (isDead) => ws.close(isDead ? CLOSE_CODE.GIVEN_UP : CLOSE_CODE.NORMAL),

@@ -11,8 +11,19 @@ export interface CallOptions {
   timeout?: number;
 }
 
+/** What a connection needs of a call. */
+export interface PendingCall {
+  readonly packet: Packet;
+  id: MessageId;
+  holder?: { withdraw(call: PendingCall): void } | undefined;
+  readonly stream: Pick<StreamReader, "push"> | undefined;
+  openStream(grant: (credit: number) => void): void;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
 /** A request, from its encoding until it is settled. A stream is settled when it ends. */
-export class Call {
+export class Call implements PendingCall {
   /** Who has the call now, and must be told if it is given up. */
   holder: { withdraw(call: Call): void } | undefined;
   id: MessageId = 0;

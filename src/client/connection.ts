@@ -19,12 +19,15 @@ import {
   type MessageId,
   type WireFormat,
 } from "../protocol/wire-format.js";
-import { type Call, notSent, outcomeUnknown, type ServiceProgress } from "./call.js";
+import { notSent, outcomeUnknown, type PendingCall, type ServiceProgress } from "./call.js";
 import type { ClientCompression } from "./compression/client-compression.js";
 import type { OpenSocket, Socket } from "./socket.js";
 
 /** Counted in pings and not in time, so that a tab whose timers are throttled is not misjudged. */
 const MAX_UNANSWERED_PINGS = 4;
+
+/** How long a socket has to show that it outlived a change of network. */
+const PROBE_TIMEOUT = 3000;
 
 /** All requests share a lane, so that the server starts them in the order they were made. */
 const REQUEST_LANE = "requests";
@@ -56,12 +59,13 @@ export class Connection implements Receiver {
   readonly #socket: Socket;
   readonly #outbox: Outbox;
   readonly #reader: FrameReader;
-  readonly #calls = new CallTable<Call>();
+  readonly #calls = new CallTable<PendingCall>();
   #maxMessageBytes = PROTOCOL_LIMITS.maxMessageBytes;
   #compression: ClientCompression | undefined;
   #requestCount = 0;
   #unansweredPings = 0;
   #pingTimer: ReturnType<typeof setInterval> | undefined;
+  #probeTimer: ReturnType<typeof setTimeout> | undefined;
   #isClosed = false;
 
   constructor(
@@ -84,7 +88,7 @@ export class Connection implements Receiver {
     this.#reader = new FrameReader(format, "client", PROTOCOL_LIMITS, this);
   }
 
-  send(call: Call): void {
+  send(call: PendingCall): void {
     if (this.#isClosed) return call.reject(notSent("The socket has closed."));
     try {
       checkSize(call.packet.size, this.#maxMessageBytes);
@@ -99,11 +103,19 @@ export class Connection implements Receiver {
   }
 
   /** Gives a call up. Version 2 cannot tell the server, so there a call that has left runs on. */
-  withdraw(call: Call): void {
+  withdraw(call: PendingCall): void {
     const { id } = call;
     this.#calls.delete(call);
     this.#outbox.withdraw(id);
     if (this.format.carriesStreams) this.#steer(id, { name: "cancel" });
+  }
+
+  /** Drops the socket unless the server is heard from soon. */
+  probe(): void {
+    if (this.#isClosed || !this.#socket.isOpen) return;
+    this.#socket.send(Uint8Array.of(PING));
+    const reason = "The server did not answer after the network returned.";
+    this.#probeTimer ??= setTimeout(() => this.drop(reason), PROBE_TIMEOUT);
   }
 
   /** Sends what is ready to go, and closes. */
@@ -188,7 +200,7 @@ export class Connection implements Receiver {
   }
 
   /** Removes the call that a reply is for, and ends its progress reports. */
-  #take(reply: Frame): Call | undefined {
+  #take(reply: Frame): PendingCall | undefined {
     const call = this.#calls.get(reply.id);
     if (!call) return undefined;
     const { size } = call.packet;
@@ -219,6 +231,10 @@ export class Connection implements Receiver {
   #receive(bytes: Uint8Array): void {
     if (this.#isClosed) return;
     this.#unansweredPings = 0;
+    if (this.#probeTimer) {
+      clearTimeout(this.#probeTimer);
+      this.#probeTimer = undefined;
+    }
     if (bytes.length === 1) return this.format.greets ? undefined : this.owner.onReady();
     try {
       this.#reader.read(bytes);
@@ -231,6 +247,7 @@ export class Connection implements Receiver {
     if (this.#isClosed) return;
     this.#isClosed = true;
     clearInterval(this.#pingTimer);
+    clearTimeout(this.#probeTimer);
     this.#reader.dispose();
     this.#compression?.dispose();
     const unsent = new Set(this.#outbox.dispose());

@@ -1,24 +1,24 @@
 import { messageOf, ServiceError } from "../common/errors.js";
 import type { Message } from "../protocol/messages.js";
 import { CLOSE_CODE } from "../protocol/protocol-config.js";
-import type { MessageId, WireFormat } from "../protocol/wire-format.js";
+import type { MessageId } from "../protocol/wire-format.js";
 import { type Call, notSent, type ServiceProgress } from "./call.js";
-import { Connection, type ConnectionOwner } from "./connection.js";
-import type { OpenSocket } from "./socket.js";
+import type { ConnectionOwner } from "./connection.js";
+import type { Dialer, Line } from "./dialer.js";
+import { watchPage } from "./page-events.js";
 
 export type ServiceClientState = "connected" | "reconnecting" | "closed";
 
 export interface ConnectorSettings {
-  readonly openSocket: OpenSocket;
+  readonly dialer: Dialer;
   readonly url: string;
-  readonly format: WireFormat;
   readonly maxReconnectCount: number;
   readonly connectTimeout: number;
 }
 
 export interface ConnectorOwner {
   /** Brings a new connection to where the last one was. Other calls wait until it has. */
-  restore(connection: Connection): Promise<void>;
+  restore(connection: Line): Promise<void>;
   /** The connection has ended, or an attempt at one has. */
   onDown(): void;
   onState(state: ServiceClientState): void;
@@ -41,10 +41,11 @@ export function backoff(attempt: number): number {
 export class Connector {
   state: ServiceClientState | "connecting" = "closed";
 
-  #connection: Connection | undefined;
+  #connection: Line | undefined;
   /** The deadline of the attempt under way, or the delay before the next. */
   #timer: Timer | undefined;
   #attempts = 0;
+  #unwatchPage: (() => void) | undefined;
   readonly #waiting = new Map<Call, Timer>();
   #connectors: { resolve(): void; reject(error: Error): void }[] = [];
 
@@ -97,8 +98,8 @@ export class Connector {
   }
 
   #open(): void {
-    const { openSocket, url, format, connectTimeout } = this.settings;
-    let connection: Connection;
+    const { dialer, url, connectTimeout } = this.settings;
+    let connection: Line;
     let isReady = false;
     const owner: ConnectionOwner = {
       onReady: () => {
@@ -116,7 +117,7 @@ export class Connector {
     };
     clearTimeout(this.#timer);
     try {
-      connection = this.#connection = new Connection(openSocket, url, format, owner);
+      connection = this.#connection = dialer.dial(url, owner);
     } catch (error) {
       return this.#giveUp(messageOf(error));
     }
@@ -124,7 +125,23 @@ export class Connector {
     this.#timer = setTimeout(() => connection.drop(reason), connectTimeout);
   }
 
-  #opened(connection: Connection): void {
+  /** What was tried on the old network says nothing of the new, and may hang. */
+  #onOnline(): void {
+    if (this.state === "connected") return this.#connection!.probe();
+    this.#attempts = 0;
+    const attempt = this.#connection;
+    this.#connection = undefined;
+    this.owner.onDown();
+    attempt?.drop("The network has changed.");
+    this.#open();
+  }
+
+  #opened(connection: Line): void {
+    this.#unwatchPage ??= watchPage(
+      () => this.#onOnline(),
+      // A hidden tab's timers run late, and its user is now waiting.
+      () => this.#connection ?? this.#open(),
+    );
     clearTimeout(this.#timer);
     this.#attempts = 0;
     for (const call of this.#takeWaiting()) connection.send(call);
@@ -152,6 +169,9 @@ export class Connector {
   #giveUp(reason: string): void {
     clearTimeout(this.#timer);
     this.#attempts = 0;
+    this.#unwatchPage?.();
+    this.#unwatchPage = undefined;
+    this.settings.dialer.release?.();
     this.#failConnectors(reason);
     for (const call of this.#takeWaiting()) call.reject(notSent(reason));
     // A client that never connected has had no state to leave.

@@ -13,6 +13,8 @@ interface CommonOptions {
   getToken?: GetToken;
   /** The protocol version: 3 by default. */
   protocol?: 2 | 3;
+  /** Runs the connection in a Web Worker: `true`, or the URL of `worker.js`. Node ignores it. */
+  worker?: boolean | string | URL;
 }
 
 /** Where the server is, by its parts or as one URL, and how to stay connected to it. */

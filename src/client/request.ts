@@ -43,7 +43,7 @@ function toReply(promise: Promise<unknown>, call?: Call): Reply {
 }
 
 /** Sends an encoded request, and gives its reply. */
-export function sendPacket(target: CallTarget, packet: Packet, options?: CallOptions): Reply {
+function sendPacket(target: CallTarget, packet: Packet, options?: CallOptions): Reply {
   let call: Call | undefined;
   const promise = new Promise((resolve, reject) => {
     call = new Call(packet, resolve, reject);

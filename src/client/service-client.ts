@@ -10,13 +10,13 @@ import { v3Format } from "../protocol/v3-format.js";
 import type { MessageId, WireFormat } from "../protocol/wire-format.js";
 import type { CallOptions, ServiceProgress } from "./call.js";
 import { Connector, type ServiceClientState } from "./connector.js";
+import type { Dialer } from "./dialer.js";
 import type { FileServer, ServiceUploadResult, UploadOptions, UploadSource } from "./files.js";
 import { ListenerList, type ListenOptions } from "./listener-list.js";
 import { Login } from "./login.js";
 import { hostUrlOf, type ServiceClientOptions } from "./options.js";
 import { request } from "./request.js";
 import { createServiceProxy, type ServiceProxy } from "./service-proxy.js";
-import type { OpenSocket } from "./socket.js";
 import type { ClientSyncChannel, ClientSyncChannelOptions } from "./state/state-channel.js";
 import type { StateSubscription, SubscribeStateOptions } from "./state/state-follower.js";
 import { Subscriptions } from "./subscriptions.js";
@@ -46,14 +46,19 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   readonly #listeners: ListenerList;
 
   /** @internal */
-  constructor(name: string, options: ServiceClientOptions, openSocket: OpenSocket) {
+  constructor(
+    name: string,
+    options: ServiceClientOptions,
+    createDialer: (format: WireFormat) => Dialer,
+  ) {
     super();
     this.name = name;
     this.options = options;
     const { protocol = 3, maxReconnectCount = Infinity, connectTimeout = 10_000 } = options;
-    const format = [v2Format, v3Format].find(({ version }) => version === protocol);
-    if (!format) throw new TypeError("protocol must be 2 or 3.");
-    this.#format = format;
+    const wireFormat = [v2Format, v3Format].find(({ version }) => version === protocol);
+    if (!wireFormat) throw new TypeError("protocol must be 2 or 3.");
+    const dialer = createDialer(wireFormat);
+    const format = (this.#format = dialer.format);
     this.hostUrl = hostUrlOf(options);
     const query = new URLSearchParams({
       ver: String(protocol),
@@ -64,7 +69,7 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
 
     const report = (error: unknown): void => this.handlerFailed(error);
     this.#connector = new Connector(
-      { openSocket, url, format, maxReconnectCount, connectTimeout },
+      { dialer, url, maxReconnectCount, connectTimeout },
       {
         restore: async (connection) => {
           await this.#login.restore(connection);
@@ -218,6 +223,7 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     return downloadFile(server, path);
   }
 
+  /** @internal */
   protected override handlerFailed(error: unknown, event?: keyof ServiceClientEvents): void {
     if (event !== "error" && this.hasHandlers("error")) this.emit("error", error);
     else super.handlerFailed(error);

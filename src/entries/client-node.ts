@@ -1,3 +1,4 @@
+import { directDialer } from "../client/dialer.js";
 import { NodeSocket } from "../client/node-socket.js";
 import type { ServiceClientOptions } from "../client/options.js";
 import { ServiceClient } from "../client/service-client.js";
@@ -7,9 +8,7 @@ export * from "./client.js";
 
 /** Creates a client. `name` is the app's name, which the server sees as `ctx.clientName`. */
 export function createServiceClient(name: string, options: ServiceClientOptions): ServiceClient {
-  return new ServiceClient(
-    name,
-    options,
-    (url, handlers) => new NodeSocket(url, handlers, options.headers),
+  return new ServiceClient(name, options, (format) =>
+    directDialer(format, (url, handlers) => new NodeSocket(url, handlers, options.headers)),
   );
 }

@@ -1,6 +1,8 @@
 import { openBrowserSocket } from "../client/browser-socket.js";
+import { directDialer } from "../client/dialer.js";
 import type { ServiceClientOptions } from "../client/options.js";
 import { ServiceClient } from "../client/service-client.js";
+import { WorkerDialer } from "../client/worker/worker-dialer.js";
 
 export type { CallOptions, ServiceProgress } from "../client/call.js";
 export type { ServiceClientState } from "../client/connector.js";
@@ -12,11 +14,14 @@ export {
 } from "../client/orm/orm-connector.js";
 export type { ListenOptions } from "../client/listener-list.js";
 export type { ServiceProxy } from "../client/service-proxy.js";
-export type { ClientSyncChannel } from "../client/state/state-channel.js";
-export type { StateSubscription } from "../client/state/state-follower.js";
+export type { ClientSyncChannel, ClientSyncChannelOptions } from "../client/state/state-channel.js";
+export type { StateSubscription, SubscribeStateOptions } from "../client/state/state-follower.js";
 export type { ServiceClient, ServiceClientOptions };
 
 /** Creates a client. `name` is the app's name, which the server sees as `ctx.clientName`. */
 export function createServiceClient(name: string, options: ServiceClientOptions): ServiceClient {
-  return new ServiceClient(name, options, openBrowserSocket);
+  const { worker } = options;
+  return new ServiceClient(name, options, (format) =>
+    worker ? new WorkerDialer(format, worker) : directDialer(format, openBrowserSocket),
+  );
 }

@@ -13,10 +13,10 @@ const FLAGS = [
 ];
 
 /**
- * A page in a headless Chromium that closes when the test ends. The test fails on any uncaught
- * error, and on any console error that matches none of `expectedErrors`.
+ * A headless Chromium that closes when the test ends, and a way to open its windows. The test fails
+ * on any uncaught error, and on any console error that matches none of `expectedErrors`.
  */
-export async function openPage(context: TestContext, expectedErrors: RegExp[] = []) {
+export async function openBrowser(context: TestContext, expectedErrors: RegExp[] = []) {
   const executablePath = needProgram(context, "chromium", "chromium-browser", "google-chrome");
   const browser = await chromium.launch({ executablePath, args: FLAGS });
   const errors: string[] = [];
@@ -25,11 +25,18 @@ export async function openPage(context: TestContext, expectedErrors: RegExp[] = 
     expect(errors).toEqual([]);
   });
 
-  const page = await browser.newPage();
-  page.on("pageerror", (error) => errors.push(String(error)));
-  page.on("console", (message) => {
-    const isExpected = expectedErrors.some((pattern) => pattern.test(message.text()));
-    if (message.type() === "error" && !isExpected) errors.push(message.text());
-  });
-  return page;
+  return async () => {
+    const page = await browser.newPage();
+    page.on("pageerror", (error) => errors.push(String(error)));
+    page.on("console", (message) => {
+      const isExpected = expectedErrors.some((pattern) => pattern.test(message.text()));
+      if (message.type() === "error" && !isExpected) errors.push(message.text());
+    });
+    return page;
+  };
+}
+
+/** The one window of such a browser. */
+export async function openPage(context: TestContext, expectedErrors?: RegExp[]) {
+  return (await openBrowser(context, expectedErrors))();
 }

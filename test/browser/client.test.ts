@@ -1,5 +1,8 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { auth, DateOnly, DateTime, defineEvent, defineService, Time, Uuid } from "trunkline";
 import { describe, expect, test, type TestContext } from "vitest";
+import { ROOT } from "../support/entries.js";
 import { makeServer, startServer } from "../support/server.js";
 import { bundle } from "./bundle.js";
 import { openPage } from "./chromium.js";
@@ -24,7 +27,14 @@ const { code } = await bundle(`
   globalThis.lib = { ...client, ...common };
 `);
 
-describe.for([2, 3])("in Chromium, over version %i", (protocol) => {
+const workerCode = readFileSync(join(ROOT, "dist/browser/worker.js"));
+
+describe.for([
+  { protocol: 2, worker: false },
+  { protocol: 3, worker: false },
+  { protocol: 2, worker: "/assets/worker.js" },
+  { protocol: 3, worker: "/assets/worker.js" },
+])("in Chromium, over version $protocol, with worker: $worker", ({ protocol, worker }) => {
   async function open(context: TestContext, expectedErrors?: RegExp[]) {
     const page = await openPage(context, expectedErrors);
     const started = await startServer({ services: [Probe] });
@@ -35,6 +45,9 @@ describe.for([2, 3])("in Chromium, over version %i", (protocol) => {
       '<!doctype html><link rel="icon" href="data:,"><script type="module" src="/app.js"></script>';
     site.fastify.get("/", (_request, reply) => reply.type("text/html").send(html));
     site.fastify.get("/app.js", (_request, reply) => reply.type("text/javascript").send(code));
+    site.fastify.get("/assets/worker.js", (_request, reply) =>
+      reply.type("text/javascript").send(workerCode),
+    );
     await site.listen();
     // Before the servers close, which the browser's spare connections would hold up.
     context.onTestFinished(() => page.context().close());
@@ -45,7 +58,7 @@ describe.for([2, 3])("in Chromium, over version %i", (protocol) => {
         Object.assign(globalThis, { client, probe: client.getService("Probe"), seen: [] });
         return client.connect();
       },
-      { url: started.url, protocol },
+      { url: started.url, protocol, worker },
     );
     return { page, ...started };
   }

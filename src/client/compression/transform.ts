@@ -1,17 +1,9 @@
 import { copyOf, type Parts, sizeOf } from "../../protocol/bytes.js";
+import { nextTurn } from "../next-turn.js";
 
 /** A browser transforms each piece in one go, and a piece may inflate a thousandfold. */
 const PIECE_BYTES = 16 * 1024;
 const MAX_BUSY_MS = 8;
-
-/** Not a timer, which a hidden tab would stretch to a second. */
-function nextTurn(): Promise<void> {
-  const { port1, port2 } = new MessageChannel();
-  return new Promise((resolve) => {
-    port1.onmessage = () => resolve(port1.close());
-    port2.postMessage(0);
-  });
-}
 
 async function feed(sink: WritableStream<BufferSource>, parts: Parts, at: number): Promise<void> {
   const writer = sink.getWriter();
