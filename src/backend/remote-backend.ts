@@ -35,7 +35,7 @@ export abstract class RemoteBackend implements StateBackend {
     this.#timeoutMs = timeoutMs;
   }
 
-  /** Connects and subscribes. All that it opens must close when `link` drops. */
+  /** @internal Connects and subscribes. All that it opens must close when `link` drops. */
   protected abstract dial(link: Link): Promise<Commands>;
 
   connect(): Promise<void> {
@@ -134,5 +134,7 @@ export abstract class RemoteBackend implements StateBackend {
 /** Throws unless the backend's data is laid out as this release expects. */
 export function checkLayout(found: unknown, expected: number): void {
   if (Number(found) === expected) return;
-  throw new Error(`Its data has layout ${String(found)}, and this release reads only ${expected}.`);
+  throw new Error(
+    `Its data has layout ${String(found)}, and this release reads only ${expected}. Upgrade Trunkline.`,
+  );
 }

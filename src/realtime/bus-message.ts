@@ -39,7 +39,11 @@ export function encodeMessage(sender: string, serial: number, message: Announcem
 export function decodeMessage(
   bytes: Uint8Array,
 ): Required<Announcement> & { sender: string; serial: number } {
-  if (bytes[0] !== FORMAT) throw new Error(`A message has the unknown format ${bytes[0]}.`);
+  if (bytes[0] !== FORMAT) {
+    throw new Error(
+      `It has the format ${bytes[0]}, and this release reads only ${FORMAT}. Upgrade Trunkline.`,
+    );
+  }
   const payloadAt = ENVELOPE_AT + readUint32(bytes, 1);
   const text = decodeText(bytes.subarray(ENVELOPE_AT, payloadAt));
   const [sender, serial, topic, head] = JSON.parse(text) as Envelope;

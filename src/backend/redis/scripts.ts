@@ -27,11 +27,13 @@ export const SCRIPTS = {
     numberOfKeys: 2,
     lua: `${SHARED}
       redis.call('SET', KEYS[2], ${LAYOUT}, 'NX')
+      local layout = redis.call('GET', KEYS[2])
+      if layout ~= '${LAYOUT}' then return layout end
       local isAlone = redis.call('PUBSUB', 'NUMSUB', ARGV[1])[2] == 0
       if isAlone and tonumber(redis.call('GET', KEYS[1]) or 0) < tonumber(now()) then
         redis.call('SET', KEYS[1], now())
       end
-      return redis.call('GET', KEYS[2])`,
+      return layout`,
   },
   announce: { numberOfKeys: 1, lua: `${SHARED} announce(ARGV[2], ARGV[3])` },
   write: {

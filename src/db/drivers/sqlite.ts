@@ -218,6 +218,13 @@ class SqliteConnection implements Connection {
     if (!this.#db.isOpen) return;
     await this.rollback().catch(() => undefined);
     for (const { db } of this.#locks.values()) db.close();
+    try {
+      // The library keeps the file open until its statements are collected, so SQLite's own last
+      // checkpoint comes late, and a copy of the file would lack the latest commits.
+      this.#db.exec("PRAGMA wal_checkpoint(PASSIVE)");
+    } catch {
+      // The commits are still in the log, which the next connection reads.
+    }
     this.#db.close();
     if (this.#holdsGate) this.#gate.release();
     this.#gate.leave();

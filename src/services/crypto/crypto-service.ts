@@ -70,7 +70,7 @@ async function decrypt(
     // No cause: which check failed is what a forger wants to learn.
     throw new ServiceError(
       "DECRYPTION_FAILED",
-      "The text cannot be decrypted: it is damaged, or was made with another key or method.",
+      "The text cannot be decrypted: it is damaged, or was made with another key, another method or a newer release.",
     );
   }
 }
