@@ -19,15 +19,17 @@ export class Emitter<TEvents> {
     return this;
   }
 
+  /** @internal */
   protected hasHandlers(event: keyof TEvents): boolean {
     return this.#handlers?.has(event) ?? false;
   }
 
+  /** @internal */
   protected emit<K extends keyof TEvents>(event: K, data: TEvents[K]): void {
     for (const handler of this.#handlers?.get(event) ?? []) this.invoke(handler, data, event);
   }
 
-  /** Runs a user's handler, whose fault must reach neither the other handlers nor the emitter. */
+  /** @internal Runs a user's handler, whose fault must reach neither the other handlers nor the emitter. */
   protected invoke(handler: (data: never) => unknown, data: unknown, event?: keyof TEvents): void {
     try {
       const result = handler(data as never);
@@ -37,6 +39,7 @@ export class Emitter<TEvents> {
     }
   }
 
+  /** @internal */
   protected handlerFailed(error: unknown, event?: keyof TEvents): void {
     console.error(event ? `A handler of "${String(event)}" failed:` : "Trunkline:", error);
   }

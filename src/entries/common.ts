@@ -13,6 +13,7 @@ export {
   type StateDef,
 } from "../common/keyed-definition.js";
 export type { FlushOptions } from "../common/flusher.js";
+export type { StateHandler, StateUpdate } from "../common/state-update.js";
 export type { SyncChannel } from "../common/sync-options.js";
 export { Time } from "../common/time.js";
 export { Uuid } from "../common/uuid.js";

@@ -30,6 +30,7 @@ export {
 } from "../orm/context/db-context.js";
 export type { DbContextDdlMethods } from "../orm/context/ddl-methods.js";
 export type { DbContextDef, Migration } from "../orm/context/definition.js";
+export type { InitializeOptions } from "../orm/context/initialize.js";
 export {
   ColumnBuilder,
   type ColumnBuilderRecord,
@@ -46,16 +47,20 @@ export type {
   InferInsertColumns,
   InferUpdateColumns,
 } from "../orm/schema/infer.js";
-export { Procedure, ProcedureBuilder } from "../orm/schema/procedure.js";
+export { type AnyProcedure, Procedure, ProcedureBuilder } from "../orm/schema/procedure.js";
 export {
   createRelationFactory,
   ForeignKeyBuilder,
+  type ForeignKeyOptions,
   ForeignKeyTargetBuilder,
   type RelationBuilderRecord,
+  type RelationFactory,
   RelationKeyBuilder,
+  type RelationKeyOptions,
   RelationKeyTargetBuilder,
+  type RelationTargetOptions,
 } from "../orm/schema/relations.js";
-export { createIndexFactory, IndexBuilder } from "../orm/schema/table-index.js";
+export { createIndexFactory, IndexBuilder, type IndexFactory } from "../orm/schema/table-index.js";
 export { type AnyTable, Table, TableBuilder } from "../orm/schema/table.js";
 export { type AnyView, View, ViewBuilder } from "../orm/schema/view.js";
 export {
@@ -64,6 +69,7 @@ export {
   type ColumnPrimitive,
   type ColumnPrimitiveStr,
   type DataType,
+  type DefValue,
   type Dialect,
   dataTypeStrToColumnPrimitiveStr,
   dialects,
@@ -75,6 +81,7 @@ export { DDL_TYPES } from "../orm/defs/ddl-def.js";
 export type { Expr } from "../orm/defs/expr-def.js";
 export type {
   DeleteQueryDef,
+  ExecProcQueryDef,
   InsertIfNotExistsQueryDef,
   InsertIntoQueryDef,
   InsertQueryDef,
@@ -88,6 +95,10 @@ export { DbError, DbErrorCode, DbTransactionError } from "../orm/errors.js";
 export type { DbContextBase, DbContextExecutor, IsolationLevel } from "../orm/executor.js";
 export { type ExprInput, ExprUnit, type WhereExprUnit } from "../orm/expr/expr-unit.js";
 export type { QueryBuildResult } from "../orm/sql/plan.js";
-export { createQueryBuilder, type QueryBuilder } from "../orm/sql/query-builder.js";
+export {
+  createQueryBuilder,
+  type QueryBuilder,
+  type QueryBuilderOptions,
+} from "../orm/sql/query-builder.js";
 export { definePolicies, type Policies, type TableRule } from "../orm/policy/policies.js";
 export { withPolicies } from "../orm/policy/with-policies.js";

@@ -40,13 +40,8 @@ export {
   OrmService,
   type OrmServiceType,
 } from "../services/orm/orm-service.js";
-export type { CallMetrics, LatencyHistogram, MetricsSnapshot } from "../core/metrics.js";
+export type { MetricsSnapshot } from "../core/metrics.js";
 export type { RateLimitConfig, RateLimiter, RateLimitRule } from "../core/rate-limits.js";
-export type {
-  HealthOptions,
-  OpenApiOptions,
-  PrometheusOptions,
-} from "../transport/operations/operation-options.js";
 export { defineWorkerService } from "../core/threads/define-worker-service.js";
 export type { WorkerServiceOptions } from "../core/threads/options.js";
 export { FsWatcher, type FsWatcherChangeInfo, type FsWatcherEvent } from "../config/fs-watcher.js";
@@ -68,14 +63,22 @@ export {
   decodeJwt,
   type Register,
   signJwt,
+  type SignOptions,
   verifyJwt,
 } from "../core/tokens.js";
 export { defineSessionValue, type SessionValueDef } from "../common/keyed-definition.js";
-export type { SessionOptions, UserSessions } from "../realtime/sessions/user-sessions.js";
+export type {
+  SessionChangeHandler,
+  SessionOptions,
+  UserSessions,
+} from "../realtime/sessions/user-sessions.js";
 export { allow, type Allowance } from "../realtime/allow.js";
 export type { AccessRule } from "../realtime/access-rule.js";
-export type { ClientEventHandler } from "../realtime/events/client-events.js";
+export type { ClientEventHandler, ClientEvents } from "../realtime/events/client-events.js";
 export type { EventRules } from "../realtime/events/event-rules.js";
+export type { StateRules } from "../realtime/state/state-rules.js";
+export type { CrdtChannelOptions } from "../realtime/sync/create-sync-channel.js";
+export type { ServerSyncChannelOptions } from "../realtime/sync/state-channel.js";
 export { attach } from "../server/attach.js";
 export type {
   AttachOptions,

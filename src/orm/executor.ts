@@ -50,6 +50,6 @@ export interface DbContextBase {
     meta: { name: string; database?: string; schema?: string };
   }): QueryDefObjectName;
   executeDefs<T = Row>(defs: QueryDef[], metas?: (ResultMeta | undefined)[]): Promise<T[][]>;
-  /** The executor. With `toRun`, it throws unless the context is connected. */
+  /** @internal The executor. With `toRun`, it throws unless the context is connected. */
   getExecutor(toRun: boolean): DbContextExecutor;
 }

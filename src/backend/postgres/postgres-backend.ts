@@ -37,6 +37,7 @@ export class PostgresBackend extends RemoteBackend {
     this.#tableName = tableName;
   }
 
+  /** @internal */
   protected dial(link: Link): Promise<Commands> {
     return dialPostgres(link, this.#url, this.#tableName);
   }

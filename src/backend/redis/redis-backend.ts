@@ -28,6 +28,7 @@ export class RedisBackend extends RemoteBackend {
     this.#keyPrefix = keyPrefix;
   }
 
+  /** @internal */
   protected dial(link: Link): Promise<Commands> {
     return dialRedis(link, this.#url, this.#keyPrefix);
   }

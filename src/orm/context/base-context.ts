@@ -39,6 +39,7 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
   /** Shared with the `db` of each transaction, as one query may have parts from both. */
   #aliases = { count: 0 };
 
+  /** @internal */
   constructor(def: DbContextDef, session: Session, options: DbContextOptions) {
     super();
     this.#def = def;
@@ -126,6 +127,7 @@ export class DbContext extends DbContextDdlMethods implements DbContextBase {
     return await results.then(undefined, rethrowForCaller);
   }
 
+  /** @internal */
   getExecutor(toRun: boolean): DbContextExecutor {
     if (toRun) this.#session.admit(this);
     return this.#session.executor;

@@ -9,7 +9,7 @@ export class ExprUnit<T = unknown> {
   constructor(
     readonly dataType: ColumnPrimitiveStr,
     readonly expr: Expr,
-    /** Whether it is known never to be NULL, which lets `eq` use an index. */
+    /** @internal Whether it is known never to be NULL, which lets `eq` use an index. */
     readonly isNotNull = false,
   ) {}
 

@@ -25,6 +25,7 @@ export class PreparedQuery<TResult, TValues extends object = Record<string, unkn
   readonly #meta: ResultMeta;
   readonly #placeholders: Placeholder[] = [];
 
+  /** @internal */
   constructor(db: DbContextBase, def: SelectQueryDef, meta: ResultMeta) {
     this.#db = db;
     this.#def = def;

@@ -21,6 +21,7 @@ export class ReadableQuery<TData> {
   /** @internal */
   readonly state: QueryState;
 
+  /** @internal */
   constructor(state: QueryState) {
     this.state = state;
   }

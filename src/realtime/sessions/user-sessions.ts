@@ -13,7 +13,7 @@ export type { SessionOptions };
 const MAX_USER_ID_LENGTH = 256;
 
 /** Told of one stored change. `value` is `undefined` for a deletion. */
-type ChangeHandler<T> = (
+export type SessionChangeHandler<T> = (
   userId: string,
   key: string,
   value: T | undefined,
@@ -38,7 +38,10 @@ function valueOf(entry: Entry | undefined): unknown {
 export class UserSessions {
   readonly #cluster: Cluster;
   readonly #cache: SessionCache;
-  readonly #watchers = new Set<{ key: string | undefined; handler: ChangeHandler<unknown> }>();
+  readonly #watchers = new Set<{
+    key: string | undefined;
+    handler: SessionChangeHandler<unknown>;
+  }>();
 
   /** @internal */
   constructor(cluster: Cluster, options: SessionOptions | undefined) {
@@ -95,12 +98,12 @@ export class UserSessions {
   }
 
   /** Calls `handler` for each change that any server stores. It gives a function that stops that. */
-  onChange(handler: ChangeHandler<unknown>): () => void;
+  onChange(handler: SessionChangeHandler<unknown>): () => void;
   /** Calls `handler` for each change of one value that any server stores. */
-  onChange<T>(def: SessionValueDef<T>, handler: ChangeHandler<T>): () => void;
+  onChange<T>(def: SessionValueDef<T>, handler: SessionChangeHandler<T>): () => void;
   onChange(
-    first: SessionValueDef | ChangeHandler<unknown>,
-    second?: ChangeHandler<unknown>,
+    first: SessionValueDef | SessionChangeHandler<unknown>,
+    second?: SessionChangeHandler<unknown>,
   ): () => void {
     const isForAll = typeof first === "function";
     const handler = isForAll ? first : second;
