@@ -24,11 +24,37 @@ export function examplesOf(page: string) {
     .map((match) => ({ code: match[2], line: text.slice(0, match.index).split("\n").length }));
 }
 
+const cellsOf = (line: string) =>
+  line
+    .split(/(?<!\\)\|/)
+    .slice(1, -1)
+    .map((cell) => cell.trim());
+
 /** The cells of each table row on a page that starts with code, without their backticks. */
 export function rowsOf(page: string) {
   return proseOf(page)
     .split("\n")
     .filter((line) => line.startsWith("| `"))
-    .map((line) => line.split(/(?<!\\)\|/).slice(1, -1))
-    .map((cells) => cells.map((cell) => cell.trim().replaceAll("`", "")));
+    .map((line) => cellsOf(line).map((cell) => cell.replaceAll("`", "")));
+}
+
+/** The default of each name in the first column of a page's tables that have a column of defaults. */
+export function defaultsOf(page: string): Map<string, string> {
+  const rows = (proseOf(page).match(/(^\|.*\n)+/gm) ?? [])
+    .map((table) => table.trim().split("\n").map(cellsOf))
+    .filter(([heading]) => ["Default", "Value"].includes(heading[1]))
+    .flat();
+  return new Map(
+    rows.flatMap(([names, value]) =>
+      [...names.matchAll(/`(.+?)`/g)].map(([, name]) => [name, value] as const),
+    ),
+  );
+}
+
+const UNITS = { "": 1, KiB: 1024, MiB: 1024 ** 2, GiB: 1024 ** 3, ms: 1, s: 1000, min: 60_000 };
+
+/** "10,000" or "4 MiB" as a number. Times are in milliseconds. */
+export function amountOf(text: string) {
+  const [digits, unit = ""] = text.split(" ");
+  return Number(digits.replaceAll(",", "")) * UNITS[unit];
 }

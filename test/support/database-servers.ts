@@ -19,7 +19,7 @@ function find(program: string) {
   return folders.map((folder) => join(folder, program)).find((path) => existsSync(path));
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address() as AddressInfo;
