@@ -2,7 +2,7 @@
 const SEPARATOR = "/";
 
 /** The name of a state or a document, or of a family of them. */
-export interface KeyedDef<TKind extends string> {
+interface KeyedDef<TKind extends string> {
   readonly kind: TKind;
   /** The name, and then `/` and the id if it has one. */
   readonly key: string;

@@ -38,7 +38,7 @@ export function getServiceAuthPermissions(fn: AnyFunction): string[] | undefined
   return rolesOf(fn);
 }
 
-export function hasAnyRole(identity: AuthTokenPayload<unknown>, roles: readonly string[]): boolean {
+function hasAnyRole(identity: AuthTokenPayload<unknown>, roles: readonly string[]): boolean {
   return roles.length === 0 || roles.some((role) => identity.roles.includes(role));
 }
 

@@ -2,7 +2,7 @@ import { SERVER_ERROR_STATUS } from "../common/errors.js";
 import type { Call } from "./call.js";
 
 /** How long calls took, from their arrival to their answer. */
-export interface LatencyHistogram {
+interface LatencyHistogram {
   sumMs: number;
   /** Cumulative: `count` calls took at most `upToMs`. Slower ones are only in `calls`. */
   buckets: { upToMs: number; count: number }[];

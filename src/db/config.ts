@@ -1,5 +1,5 @@
 /** TLS settings. The server's certificate is checked unless `rejectUnauthorized` is false. */
-export interface DbTlsOptions {
+interface DbTlsOptions {
   ca?: string | string[];
   cert?: string;
   key?: string;
@@ -7,7 +7,7 @@ export interface DbTlsOptions {
   rejectUnauthorized?: boolean;
 }
 
-export interface DbPoolOptions {
+interface DbPoolOptions {
   /** Most connections at once. Default 10. */
   max?: number;
   /** Connections that are never closed for being idle. Default 0. */
@@ -53,7 +53,7 @@ export interface ServerDbConfig extends CommonConfig {
   statementCacheSize?: number;
 }
 
-export interface SqliteDbConfig extends CommonConfig {
+interface SqliteDbConfig extends CommonConfig {
   dialect: "sqlite";
   /** A path, or `":memory:"`. */
   filename?: string;

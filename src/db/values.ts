@@ -52,7 +52,7 @@ export function checkValue(value: unknown, place: string | number): asserts valu
   );
 }
 
-export function isPlaceholder(param: unknown): param is Placeholder {
+function isPlaceholder(param: unknown): param is Placeholder {
   return typeof param === "object" && (param as Placeholder | null)?.type === "placeholder";
 }
 

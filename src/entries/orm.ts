@@ -13,6 +13,7 @@ export {
   type RecursiveQueryable,
 } from "../orm/query/queryable.js";
 export type {
+  Joined,
   NullableQueryableRecord,
   PathProxy,
   QueryableRecord,
@@ -45,6 +46,7 @@ export type {
   InferColumns,
   InferDeepRelations,
   InferInsertColumns,
+  InferQueryColumns,
   InferUpdateColumns,
 } from "../orm/schema/infer.js";
 export { type AnyProcedure, Procedure, ProcedureBuilder } from "../orm/schema/procedure.js";

@@ -11,7 +11,7 @@ export function expectArray(data: unknown): unknown[] {
   return data;
 }
 
-export function expectPairs(data: unknown): [unknown, unknown][] {
+function expectPairs(data: unknown): [unknown, unknown][] {
   const items = expectArray(data);
   if (items.some((item) => expectArray(item).length !== 2)) throw new TypeError("Expected pairs.");
   return items as [unknown, unknown][];

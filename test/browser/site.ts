@@ -5,7 +5,7 @@ import { makeFolder, startServer } from "../support/server.js";
 const HEAD = '<!doctype html><link rel="icon" href="data:,">';
 
 /** Pages that put the served client in the global `Trunkline`, under the default headers. */
-export const SITE = {
+const SITE = {
   "www/index.html": `${HEAD}<script type="module" src="/app.js"></script>`,
   "www/app.js": `import * as lib from "/trunkline/client.js"; globalThis.Trunkline = lib;`,
   "www/classic/index.html": `${HEAD}<script src="/trunkline/client.global.js"></script>`,

@@ -6,7 +6,7 @@ import { Pool } from "../../src/db/pool.js";
 import { readSettings } from "../../src/db/settings.js";
 
 export const col = (name: string) => ({ type: "column", path: ["T1", name] });
-export const val = (value) => ({ type: "value", value });
+const val = (value) => ({ type: "value", value });
 export const eq = (name: string, value) => ({ type: "eq", source: col(name), target: val(value) });
 export const insert = (name: string, ...records): any => ({
   type: "insert",

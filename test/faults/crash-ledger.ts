@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { defineDbContext, Table } from "../../src/entries/orm.js";
 
-export const LINES_IN_ENTRY = 5;
+const LINES_IN_ENTRY = 5;
 
 const line = Table("Line")
   .columns((c) => ({ entry: c.varchar(40), part: c.int(), text: c.text() }))

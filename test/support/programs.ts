@@ -12,7 +12,7 @@ function isProgram(path: string) {
 }
 
 /** The path of the first of these programs that is on PATH. */
-export function findProgram(...names: string[]) {
+function findProgram(...names: string[]) {
   const folders = (process.env.PATH ?? "").split(delimiter);
   return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isProgram);
 }

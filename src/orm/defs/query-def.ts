@@ -125,7 +125,7 @@ export interface ExecProcQueryDef {
 }
 
 /** Statements about the connection's own state. */
-export type ControlQueryDef =
+type ControlQueryDef =
   | { type: "switchFk"; table: QueryDefObjectName; enabled: boolean }
   | { type: "savepoint" | "releaseSavepoint" | "rollbackToSavepoint"; name: string }
   /** A lock across processes, held by the connection. Taking it waits. */

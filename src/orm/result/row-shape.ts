@@ -11,7 +11,7 @@ export interface ReadOptions {
   readonly def?: QueryDef;
 }
 
-export interface Field {
+interface Field {
   readonly key: string;
   readonly alias: string;
   readonly index: number;

@@ -8,7 +8,7 @@ export interface DataRecord {
 }
 
 /** A column's type outside a query, where JSON is its plain value. */
-export type PlainValue<T> = T extends Json<infer TPlain> ? TPlain : T;
+type PlainValue<T> = T extends Json<infer TPlain> ? TPlain : T;
 
 /** The columns as a query sees them. */
 export type InferQueryColumns<T extends ColumnBuilderRecord> = { [K in keyof T]: T[K]["$infer"] };

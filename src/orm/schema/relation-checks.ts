@@ -21,7 +21,7 @@ function typeOf(source: Source | undefined, column: string): DataType["type"] | 
 }
 
 /** Checks a many-to-one relation against its target, and gives the target with its key. */
-export function resolveKey(
+function resolveKey(
   subject: string,
   owner: Source | undefined,
   meta: KeyMeta,

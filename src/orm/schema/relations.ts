@@ -10,7 +10,7 @@ import type { AnyView } from "./view.js";
  * compiler would work out its result at once, and tables that refer to each other would be TS7022.
  */
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type
-export type TargetFn = Function;
+type TargetFn = Function;
 
 export interface RelationKeyOptions {
   description?: string;

@@ -7,7 +7,7 @@ import type { Store } from "../store.js";
 const FORMAT = 1;
 
 /** A stored update, with the revision of the head that it was added to. */
-export interface TailEntry {
+interface TailEntry {
   readonly from: string | null;
   readonly update: Uint8Array;
 }

@@ -1,5 +1,5 @@
 /** How to reach an SMTP server. */
-export interface SmtpConnectionOptions {
+interface SmtpConnectionOptions {
   host: string;
   /** By default 587, or 465 with `secure`. */
   port?: number;

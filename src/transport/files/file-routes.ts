@@ -9,7 +9,7 @@ import { StaticFiles } from "./static-files.js";
 import { UPLOAD_PATH, uploadRoute } from "./upload-route.js";
 import { type Lookup, UPLOADS, WebRoot } from "./web-root.js";
 
-export type { FileOptions, StaticOptions, UploadRouteOptions } from "./file-options.js";
+export type { FileOptions } from "./file-options.js";
 
 export interface FileRouteSettings {
   runtime: Runtime;

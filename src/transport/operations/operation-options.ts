@@ -3,7 +3,7 @@ import { isStringArray } from "../../common/shapes.js";
 import { checkOptionNames } from "../../core/option-checks.js";
 
 /** The health check. */
-export interface HealthOptions {
+interface HealthOptions {
   /** `/healthz` by default. */
   path?: string;
 }

@@ -4,7 +4,7 @@ import type { Compilation } from "../compilation.js";
 import { isAggregate } from "../expressions/render-expression.js";
 import { aliasesOf, column, contains, outerAliases, type Query, sourcesOf } from "./query-tree.js";
 
-export const isWindow = ({ type }: Expr): boolean => type === "window" || type === "rowNum";
+const isWindow = ({ type }: Expr): boolean => type === "window" || type === "rowNum";
 
 /** SQL of the user's own, which may be anything: an aggregate too. */
 export const isOpaque = ({ type }: Expr): boolean => type === "raw" || type === "custom";
