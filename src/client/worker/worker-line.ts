@@ -111,7 +111,7 @@ export class WorkerLine implements Line {
     );
     for (const part of parts) this.#transfers.push(part.buffer);
     this.#sent.set(call.id as number, call);
-    this.#command(["send", call.id, { ...packet, parts }]);
+    this.#command(["send", call.id as number, { ...packet, parts }]);
   }
 
   #command(command: Command): void {
