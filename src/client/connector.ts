@@ -45,6 +45,8 @@ export class Connector {
   /** The deadline of the attempt under way, or the delay before the next. */
   #timer: Timer | undefined;
   #attempts = 0;
+  /** Attempts that got no answer. One may yet reach the server, and replace a later socket. */
+  #strays = 0;
   #unwatchPage: (() => void) | undefined;
   readonly #waiting = new Map<Call, Timer>();
   #connectors: { resolve(): void; reject(error: Error): void }[] = [];
@@ -101,10 +103,12 @@ export class Connector {
     const { dialer, url, connectTimeout } = this.settings;
     let connection: Line;
     let isReady = false;
+    this.#strays++;
     const owner: ConnectionOwner = {
       onReady: () => {
         if (isReady) return;
         isReady = true;
+        this.#strays--;
         void this.owner.restore(connection).then(() => {
           if (this.#connection === connection) this.#opened(connection);
         });
@@ -152,7 +156,9 @@ export class Connector {
   #lost(code: number | undefined, reason: string): void {
     this.#connection = undefined;
     this.owner.onDown();
-    const isFinal = code === CLOSE_CODE.REFUSED || code === CLOSE_CODE.REPLACED;
+    const isOwnDoing = code === CLOSE_CODE.REPLACED && this.#strays > 0;
+    if (isOwnDoing) this.#strays--;
+    const isFinal = code === CLOSE_CODE.REFUSED || (code === CLOSE_CODE.REPLACED && !isOwnDoing);
     if (
       isFinal ||
       this.state === "connecting" ||
