@@ -74,6 +74,9 @@ export class OwnListeners {
       for (const [index, request] of requests.entries()) {
         const listener = listeners[index]!;
         const isWhole = !request.hasGap && missed?.covers(listener);
+        const known = from?.node === this.directory.node && this.directory.own.get(listener.id);
+        // If the replay is cut short, the client comes back with a place that is before this one.
+        if (isWhole && known) listener.since = known.since;
         const subscription = this.#reattach(subscriber, listener, request, ctx);
         if (subscription) (isWhole ? whole : broken).push(subscription);
       }

@@ -2,15 +2,18 @@ import fc from "fast-check";
 import { allow, defineEvent } from "trunkline";
 import { describe, expect, test } from "vitest";
 import { behindProxy, onEachBackend } from "../../support/backends.js";
-import { startProxy } from "../../support/proxy.js";
+import { passOn, startProxy } from "../../support/proxy.js";
 import { connectClient, failureOf, startServer } from "../../support/server.js";
 
 const Tick = defineEvent<any, any>("Tick");
 const SLOW = { timeout: 15_000 };
 
 /** A listening client behind a proxy, which the test can take away and bring back anywhere. */
-async function traveller(port, { info = { room: 1 } as any, token = "", ...options } = {}) {
-  const proxy = await startProxy(port);
+async function traveller(
+  port,
+  { info = { room: 1 } as any, token = "", relay = passOn, ...options } = {},
+) {
+  const proxy = await startProxy(port, relay);
   const client = await connectClient({ url: proxy.url, ...options });
   if (token) await client.auth(token);
   const seen: any[] = [];
@@ -66,6 +69,20 @@ describe("on one node", () => {
     await ann.leave();
     await ann.returnTo();
     await expect.poll(ann.seen).toEqual([1]);
+  });
+
+  test("a replay that is cut short goes on after the next reconnect, with no gap", async () => {
+    const { server, port } = await startServer();
+    // No connection carries more than one of the events.
+    const relay = (near, far) => {
+      near.on("close", () => far.destroy()).pipe(far);
+      far.on("data", (bytes) => (far.bytesRead < 1.5 * 2 ** 20 ? near.write(bytes) : near.end()));
+    };
+    const ann = await traveller(port, { relay });
+    await ann.leave();
+    for (const number of [1, 2, 3]) await server.broadcast(Tick, [number, "x".repeat(2 ** 20)]);
+    ann.proxy.isRefusing = false;
+    await expect.poll(() => ann.seen().map(([number]) => number)).toEqual([1, 2, 3]);
   });
 
   test.each([
