@@ -35,6 +35,8 @@ export class SharedDocument {
   readonly #feed: Feed;
   /** That of the server's content, once it has been merged in. */
   #generation: number | undefined;
+  /** Whether the document is being opened afresh, which brings a sync. */
+  #isSyncDue = false;
   #syncWaiters: { resolve(): void; reject(error: unknown): void }[] = [];
   /** Why the server will not sync, for now or for good. */
   #refusal: ServiceError | undefined;
@@ -51,7 +53,11 @@ export class SharedDocument {
     this.#edits = new EditSender(options.flush, {
       send: (update) => this.#command("doc:update", { update }),
       resync: () => this.#feed.refresh(),
-      onError: (error) => this.#report(error),
+      onError: (error) => {
+        // The server had let this copy go. The sync finds the edit, and sends it again.
+        if (error.code === "BAD_MESSAGE" && this.#isSyncDue && !this.#closing) return;
+        this.#report(error);
+      },
     });
     this.doc = options.doc ?? new Y.Doc();
     this.#presence = new PresenceLink(
@@ -62,6 +68,7 @@ export class SharedDocument {
     this.awareness = this.#presence.awareness;
     this.#feed = new Feed(subscriptions, {
       request: (key) => {
+        this.#isSyncDue = true;
         const vector = Y.encodeStateVector(this.doc);
         return { name: "doc:open", body: { key, name, vector, generation: this.#generation } };
       },
@@ -125,6 +132,7 @@ export class SharedDocument {
   #onSync({ generation, update, snapshot, presence }: DocumentSync): void {
     const { doc } = this;
     this.#generation = generation;
+    this.#isSyncDue = false;
     this.#refusal = undefined;
     // An observer of the app's that throws must not leave the document out of step.
     this.#subscriptions.invoke(() => Y.applyUpdate(doc, update, this));

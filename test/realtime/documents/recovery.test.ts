@@ -130,3 +130,19 @@ test("the presence of a node that has gone silent expires", async () => {
   await expect.poll(() => isSeenBy(bob)).toBe(false);
   expect(isSeenBy(await join(b))).toBe(false);
 });
+
+test("an edit that crosses a failed reopening is saved, and the app hears only of the cause", async () => {
+  const { link, a, ann } = await startTwo();
+  const { get } = link;
+  link.get = () => Promise.reject(new Error("Down."));
+  link.subscriber.onDown();
+  link.subscriber.onUp();
+  await expect.poll(() => ann.errors.length).toBeGreaterThan(0);
+  const saved = type(ann, 1);
+  // Its reply comes after that of the edit.
+  await ann.client.logout();
+  link.get = get;
+  await saved;
+  expect(await storedText(a)).toBe("x");
+  expect(new Set(ann.errors.map(({ code }) => code))).toEqual(new Set(["BACKEND_UNAVAILABLE"]));
+});
