@@ -48,6 +48,7 @@ test("a patch turns one value into the other, and leaves the first as it was", (
       new Date(NaN),
       new Uint8Array([1]),
       new Uint8Array([2]),
+      Buffer.from([2]),
       new Map([[1, 2]]),
       new Map([[1, 3]]),
       new Set([1]),
@@ -63,6 +64,11 @@ test("a patch turns one value into the other, and leaves the first as it was", (
     expect(guardsHold(copy(before), guardsFor(before, patch))).toBe(true);
   });
   fc.assert(property, { seed: 6902, numRuns: 3000 });
+});
+
+test("a Buffer that becomes a plain Uint8Array of the same bytes is a change", () => {
+  const value = Uint8Array.of(1);
+  expect(createPatch([Buffer.of(1)], [value])).toEqual([{ op: "replace", path: "/0", value }]);
 });
 
 test("a patch of plain JSON passes a strict reader of RFC 6902", () => {

@@ -19,6 +19,8 @@ function isEqual(left: unknown, right: unknown): boolean {
   if (Object.is(left, right)) return true;
   if (typeof left !== "object" || typeof right !== "object" || !left || !right) return false;
   if (left instanceof Uint8Array && right instanceof Uint8Array) {
+    // A Buffer arrives as a Buffer, so it differs from a plain array of the same bytes.
+    if (left.constructor !== right.constructor) return false;
     return left.length === right.length && left.every((byte, at) => byte === right[at]);
   }
   if (Array.isArray(left) || Array.isArray(right)) {
