@@ -163,6 +163,16 @@ onEachDatabase((database) => {
     expect(await reads).toEqual(range(20).map(() => [1]));
   });
 
+  test("a statement that has failed runs afresh the next time", async () => {
+    const { orm } = await serve();
+    const id = await orm.connect(MAIN);
+    const output = { columns: ["id"], pkColNames: ["id"] };
+    const add = (key) => orm.executeDefs(id, [{ ...insert(key), output }]);
+    await add(1);
+    expect(await failureOf(add(1))).toMatchObject({ code: "UNIQUE_VIOLATION" });
+    expect(await add(2)).toEqual([[{ id: 2 }]]);
+  });
+
   test("maxRows counts a whole call, stops an endless read, and undoes a write", async () => {
     const { orm } = await serve({ maxRows: 3, statementTimeoutMs: 3000 });
     const tooMany = { code: "LIMIT_EXCEEDED", detail: { limit: "maxRows", max: 3 } };

@@ -287,8 +287,14 @@ class SqliteConnection implements Connection {
     if (settings.maxRows === undefined) return statement.all(...params) as unknown[][];
     const most = mostKeptRows(settings);
     const rows: unknown[][] = [];
-    for (const row of statement.iterate(...params))
-      if (rows.push(row as unknown[]) > most) throw tooManyRows(settings.maxRows);
+    const cursor = statement.iterate(...params);
+    try {
+      for (const row of cursor)
+        if (rows.push(row as unknown[]) > most) throw tooManyRows(settings.maxRows);
+    } finally {
+      // The library does not reset a statement that fails, and its next run would repeat the error.
+      cursor.return?.();
+    }
     return rows;
   }
 
