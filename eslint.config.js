@@ -56,6 +56,7 @@ export default defineConfig(
   { ignores: ["dist", "**/node_modules"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
+  { files: ["www/**"], languageOptions: { globals: globals.browser } },
   { files: ["test/**/*.ts"], extends: [tseslint.configs.recommended] },
   { files: ["test/**/*.ts"], rules: { "@typescript-eslint/no-explicit-any": "off" } },
   {
