@@ -7,6 +7,9 @@ import {
 import type { Doc } from "yjs";
 import type { PresenceChange } from "../common/document-messages.js";
 
+/** Others forget a state after 30 s, and an awake one renews its own at least every 18 s. */
+const RENEW_AFTER = 10_000;
+
 /** Keeps an `Awareness` in step with the server. */
 export class PresenceLink {
   readonly awareness: Awareness;
@@ -51,11 +54,20 @@ export class PresenceLink {
       const source = { meta, states: new Map([[id, JSON.parse(state) as object]]) } as Awareness;
       applyAwarenessUpdate(awareness, encodeAwarenessUpdate(source, [id]), this);
     }
+    this.#renewIfDue();
   }
 
   close(): void {
     this.onDown();
     this.awareness.destroy();
+  }
+
+  /** A hidden tab's timer may run only once a minute, so the others' news stands in for it. */
+  #renewIfDue(): void {
+    const { awareness } = this;
+    const state = awareness.getLocalState();
+    const age = Date.now() - awareness.meta.get(awareness.clientID)!.lastUpdated;
+    if (state !== null && age >= RENEW_AFTER) awareness.setLocalState(state);
   }
 
   #keepOnly(ids: ReadonlySet<number>): void {

@@ -9,7 +9,7 @@ test("a browser bundle of the client holds no server code, stray package or Node
   const { code, files } = await bundle(`
     export * from "trunkline/client";
     export * from "trunkline/common";
-    export type { Demo } from "./src/demo/main.js";
+    export type { Account } from "./src/demo/accounts.js";
   `);
   expect(files).toContain("src/client/browser-socket.ts");
   const others = files.filter((file) => !BROWSER_SOURCE.test(file));

@@ -87,6 +87,18 @@ describe.for([false, true])("in two windows, with worker: %s", (worker) => {
       );
     await bob.evaluate(() => notes.awareness.setLocalStateField("name", "Bob"));
     await expect.poll(others).toEqual(["Bob"]);
+
+    // As in a hidden tab, Bob's timer is late with renewing his presence.
+    const id = await bob.evaluate(() => {
+      clearInterval(notes.awareness._checkInterval);
+      notes.awareness.meta.get(notes.doc.clientID).lastUpdated -= 20_000;
+      return notes.doc.clientID;
+    });
+    const renewals = () => ann.evaluate((id) => notes.awareness.meta.get(id).clock, id);
+    const before = await renewals();
+    await ann.evaluate(() => notes.awareness.setLocalStateField("cursor", 1));
+    await expect.poll(renewals).toBeGreaterThan(before);
+
     await bob.close();
     await expect.poll(others).toEqual([]);
   });
