@@ -12,7 +12,11 @@ const refusal = await orders
   .remove(1)
   .catch((error) => error instanceof ServiceError && error.code);
 await client.auth(await server.signAuthToken({ roles: ["admin"], data: { name: "bob" } }));
-console.log(JSON.stringify({ open, refusal, removed: await orders.remove(1) }));
+const removed = await orders.remove(1);
+
+const script = await (await fetch(`${client.hostUrl}/trunkline/client.global.js`)).text();
+const bundled = new Function(`${script}; return typeof Trunkline.createServiceClient`)();
+console.log(JSON.stringify({ open, refusal, removed, bundled }));
 
 // @ts-expect-error -- the published types know the methods
 void orders.missing;

@@ -1,6 +1,6 @@
 import { auth, createServiceServer, defineService, type ServiceMethods } from "trunkline";
 
-interface User {
+export interface User {
   name: string;
 }
 
@@ -39,5 +39,6 @@ export const server = createServiceServer({
   port: 0,
   auth: { jwtSecret: "a secret that only this example knows" },
   services: [Orders],
+  clientBundle: true,
 });
 await server.listen();

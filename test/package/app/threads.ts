@@ -26,7 +26,8 @@ const heavy = client.getService<ServiceMethods<typeof Heavy>>("Heavy");
 const sum: number = await worker.sum([1, 2]);
 const { year, isMainThread } = await heavy.inspect(new DateTime(2024, 2, 29));
 const refusal = await heavy.refuse().catch((error) => error.code);
-console.log(JSON.stringify({ sum, events, year, isMainThread, refusal }));
+const notes: { id: number }[] | string = await heavy.findNotes("b").catch(String);
+console.log(JSON.stringify({ sum, events, year, isMainThread, refusal, notes }));
 
 // @ts-expect-error -- the published types know a worker's methods
 void worker.missing;
