@@ -1,14 +1,5 @@
 import { DateOnly, DateTime, Time, Uuid } from "trunkline/common";
-import {
-  createDbContext,
-  createQueryBuilder,
-  DbError,
-  defineDbContext,
-  dialects,
-  expr,
-  Table,
-  View,
-} from "trunkline/orm";
+import { DbError } from "trunkline/orm";
 import { describe, expect, test } from "vitest";
 import {
   checkBulkInsert,
@@ -16,12 +7,9 @@ import {
   checkResultMetas,
 } from "../../src/orm/check/check-defs.js";
 import { parseOrmConformance } from "../support/orm-conformance.js";
-import { GeneratedDb, generateQuery } from "../support/query-generator.js";
 import { readShared } from "../support/shared.js";
-import { CONDITIONS } from "./expression-conditions.js";
-import { FUNCTIONS } from "./expression-functions.js";
+import { expressions, generated, written } from "./sample-defs.js";
 
-const e: any = expr;
 const table = { name: "t" };
 const id = { type: "column", path: ["T", "id"] };
 const value = (value) => ({ type: "value", value });
@@ -42,89 +30,6 @@ function refusalOf(run: () => unknown): string {
   throw new Error("It was not refused.");
 }
 const refusal = (...defs) => refusalOf(() => checkQueryDefs(defs));
-
-/** What a context gives its executor, when no query finds a row. */
-async function record(dbDef, work) {
-  const sent: { defs: any[]; metas: any[]; bulks: any[] } = { defs: [], metas: [], bulks: [] };
-  const nothing = async () => {};
-  const executor = {
-    connect: nothing,
-    close: nothing,
-    beginTransaction: nothing,
-    commitTransaction: nothing,
-    rollbackTransaction: nothing,
-    bulkInsert: async (...args) => void sent.bulks.push(args),
-    async executeDefs(defs, metas) {
-      sent.defs.push(...defs);
-      sent.metas.push(...(metas ?? []));
-      return defs.map(() => []);
-    },
-  };
-  const db: any = createDbContext(dbDef, executor, { database: "shop" });
-  await db.connectWithoutTransaction(() => work(db));
-  return sent;
-}
-
-const generated = await record(GeneratedDb, async (db) => {
-  for (let seed = 0; seed < 300; seed++) await generateQuery(db, seed).query.execute();
-});
-
-const expressions = Object.values({ ...CONDITIONS, ...FUNCTIONS })
-  .flat()
-  .map(([make]) => select({ select: { value: make().expr } }));
-
-const owner: any = Table("Owner")
-  .columns((c) => ({
-    id: c.bigint().autoIncrement(),
-    name: c.varchar(20).default("none").description("Shown"),
-    doc: c.json().default({ a: 1 }),
-    at: c.datetime().nullable(),
-  }))
-  .primaryKey("id")
-  .indexes((i) => [i.index("name").unique()]);
-const pet: any = Table("Pet")
-  .columns((c) => ({ id: c.int(), ownerId: c.bigint(), price: c.decimal(8, 2).nullable() }))
-  .primaryKey("id")
-  .relations((r) => ({ owner: r.foreignKey(["ownerId"], () => owner, { onDelete: "cascade" }) }));
-const named = View("Named").query((db: any) => db.owner().select((o) => ({ name: o.name })));
-
-const written = await record(
-  defineDbContext({ tables: { owner, pet }, views: { named } }),
-  async (db) => {
-    await db.initialize({ force: true });
-    await db.transaction(async () => {
-      const first = () => db.owner().where((o) => [e.eq(o.id, 1)]);
-      await db.owner().insert([{ name: "a", doc: { b: [1] }, at: null }], ["id"]);
-      await db
-        .owner()
-        .onConflict(["name"], (_, next) => ({ at: next.at }))
-        .insert([{ name: "a" }]);
-      await db.owner().bulkInsert([{ name: "b", at: new DateTime() }]);
-      await first().insertIfNotExists({ name: "c" });
-      await first()
-        .select((o) => ({ name: o.name }))
-        .insertInto(owner);
-      await first().upsert(() => ({ name: "d" }));
-      await db.transaction(() => first().lock().execute());
-      await db
-        .pet()
-        .include((p) => p.owner)
-        .orderBy((p) => p.id)
-        .top(2)
-        .update(() => ({ price: 1 }));
-      await first().delete(["id"]);
-    });
-    await db.executeDefs([
-      db.getAddColumnQueryDef(pet, "tag", (c) => c.char(2).nullable(), { ifNotExists: true }),
-      db.getRenameColumnQueryDef(pet, "tag", "label"),
-      db.getAddCheckQueryDef(pet, "cheap", e.lt(e.col("number", "price"), 5)),
-      db.getDropIndexQueryDef(owner, ["name"]),
-      db.getSwitchFkQueryDef(pet, false),
-      db.getTruncateQueryDef(pet),
-      db.getDropTableQueryDef(pet, { ifExists: true }),
-    ]);
-  },
-);
 
 describe("what passes", () => {
   test("all that deployed clients send passes unchanged", (context) => {
@@ -292,92 +197,4 @@ describe("a bulk insert", () => {
     expect(refused({ a: INT }, [{ a: {} }])).toMatch(/^records\[0\]\.a must/);
     expect(refused({ a: INT }, [{ b: 1 }])).toMatch(/^records\[0\]\.b is not/);
   });
-});
-
-describe("mutated definitions", () => {
-  const MARKER = "zqzq";
-  const TEXTS = ["", "'", '"', "`", "]", "\\'", "\\", "$$", "$1", "?", "\0", "\x000\0"].map(
-    (breaker) => `${MARKER}${breaker} ${MARKER}`,
-  );
-  const ODDITIES = [
-    undefined,
-    null,
-    -1,
-    0,
-    0.5,
-    1e21,
-    NaN,
-    2n,
-    true,
-    "",
-    "constructor",
-    [],
-    {},
-    [MARKER],
-    value(MARKER),
-    id,
-    select(),
-  ];
-  const QUOTED = {
-    postgresql: /\bE'(?:[^'\\]|''|\\[^])*'|'(?:[^']|'')*'|"(?:[^"]|"")*"/g,
-    mysql: /'(?:[^'\\]|''|\\[^])*'|`(?:[^`]|``)*`/g,
-    mssql: /'(?:[^']|'')*'|\[(?:[^\]]|\]\])*\]/g,
-    sqlite: /'(?:[^']|'')*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"/g,
-  };
-  const builders = [
-    ...dialects.map((dialect) => [dialect, createQueryBuilder(dialect)] as const),
-    ["mysql", createQueryBuilder("mysql", { isMariaDb: true })] as const,
-  ];
-
-  const slotsOf = (node): [any, string][] =>
-    Array.isArray(node) || node?.constructor === Object
-      ? Object.keys(node).flatMap((key) => [[node, key] as [any, string], ...slotsOf(node[key])])
-      : [];
-
-  test("each is refused, or compiles with its text only inside quotes", () => {
-    let state = 1;
-    const pick = (items) =>
-      items[Math.floor(((state = (state * 48_271) % 0x7fffffff) / 0x7fffffff) * items.length)];
-    // Raw SQL is meant to reach the database as it is.
-    const pools = [generated.defs, expressions, written.defs].map((defs) =>
-      defs.filter((def) => !slotsOf(def).some(([, key]) => key === "sql")),
-    );
-    const faults = new Set<string>();
-    const counts = { refused: 0, compiled: 0, quoted: 0 };
-    const rounds = Number(process.env.TRUNKLINE_TEST_MUTATIONS ?? 4000);
-
-    for (let round = 0; round < rounds; round++) {
-      const [mutant, donor] = checkQueryDefs([pick(pick(pools)), pick(pick(pools))]);
-      const [node, key] = pick(slotsOf(mutant));
-      const [from, taken] = pick(slotsOf(donor));
-      pick([
-        () => (node[key] = pick(TEXTS)),
-        () => (node[key] = pick(ODDITIES)),
-        () => (node[key] = from[taken]),
-        () => (node[Array.isArray(node) ? node.length : taken] = from[taken]),
-        () => (node[pick(TEXTS)] = node[key]),
-      ])();
-
-      let def;
-      try {
-        [def] = checkQueryDefs([mutant]);
-      } catch (error) {
-        if (!(error instanceof DbError) || error.code !== "INVALID_QUERY") throw error;
-        counts.refused++;
-        continue;
-      }
-      for (const [dialect, builder] of builders) {
-        try {
-          const { sql } = builder.build(def);
-          counts.compiled++;
-          if (sql.includes(MARKER)) counts.quoted++;
-          if (sql.replace(QUOTED[dialect], "").includes(MARKER)) faults.add(`${dialect}: ${sql}`);
-        } catch (error: any) {
-          if (!(error instanceof DbError)) faults.add(error.stack.split("\n", 3).join());
-        }
-      }
-    }
-    expect([...faults].slice(0, 10)).toEqual([]);
-    for (const count of Object.values(counts)) expect(count).toBeGreaterThan(rounds / 10);
-  }, 60_000);
 });
