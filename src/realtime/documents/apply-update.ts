@@ -49,6 +49,14 @@ function checkRanges({ structs, ds }: Decoded): void {
   }
 }
 
+/** The app's own values in an item, without what Yjs wraps them in. */
+function valuesIn(Y: Yjs, { content }: Item): unknown[] {
+  if (content instanceof Y.ContentAny || content instanceof Y.ContentJSON) return content.arr;
+  if (content instanceof Y.ContentEmbed) return [content.embed];
+  if (content instanceof Y.ContentFormat) return [content.value];
+  return content instanceof Y.ContentDoc ? [content.opts] : [];
+}
+
 function checkNesting(Y: Yjs, item: Item): void {
   const { content } = item;
   let depth = 0;
@@ -56,6 +64,6 @@ function checkNesting(Y: Yjs, item: Item): void {
     for (let at: Item | null = item; at && depth <= MAX_DEPTH; depth++) {
       at = at.parent instanceof Y.AbstractType ? at.parent._item : null;
     }
-  } else if (isTooDeep(content instanceof Y.ContentDoc ? content.opts : content)) depth = Infinity;
+  } else if (valuesIn(Y, item).some((value) => isTooDeep(value))) depth = Infinity;
   if (depth > MAX_DEPTH) throw new Error(`It nests more than ${MAX_DEPTH} deep.`);
 }

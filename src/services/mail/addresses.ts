@@ -30,7 +30,9 @@ export async function readMailboxes(fields: Fields, field: string): Promise<Mail
       // With a comma left out, one address is read as the name of the next.
       const hidesAddress = name.includes("@") && name !== address && !text.includes(`"${name}"`);
       if (isAddress(address) && !hidesAddress) return { name, address };
-      return fields.fail(field, `has ${quote(`${name} ${address}`.trim())}: not one mail address`);
+      const entry = quote(`${name} ${address}`.trim());
+      const rule = `not one mail address of up to ${MAX_ADDRESS_LENGTH} characters`;
+      return fields.fail(field, `has ${entry}: ${rule}`);
     }),
   );
 }

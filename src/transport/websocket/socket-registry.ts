@@ -1,7 +1,7 @@
 import type { FastifyRequest } from "fastify";
 import type { WebSocket } from "ws";
 import { limitError } from "../../common/errors.js";
-import { isSafeSegment } from "../../core/client-name.js";
+import { isSafeSegment, MAX_NAME_LENGTH } from "../../core/client-name.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
 import type { Greeting, ServiceReloadMessage } from "../../protocol/messages.js";
@@ -67,7 +67,8 @@ export class SocketRegistry implements SocketHost {
       );
     }
     if (!isSafeSegment(clientName)) {
-      return closeSocket(ws, CLOSE_CODE.REFUSED, "clientName must be a plain folder name.");
+      const reason = `clientName must be a plain folder name of up to ${MAX_NAME_LENGTH} characters.`;
+      return closeSocket(ws, CLOSE_CODE.REFUSED, reason);
     }
     // The id is only a claim, so the newcomer gets nothing of the socket that it replaces.
     const replaced = this.#sockets.get(clientId);
