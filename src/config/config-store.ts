@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { quote, ServiceError } from "../common/errors.js";
+import { isRecord } from "../common/shapes.js";
 import type { Logger } from "../core/logger.js";
 import { ConfigCache, describeProblem } from "./config-cache.js";
 
@@ -40,17 +41,13 @@ export class ConfigStore {
   }
 }
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 function memberOf(value: unknown, name: string): unknown {
-  return isObject(value) && Object.hasOwn(value, name) ? value[name] : undefined;
+  return isRecord(value) && Object.hasOwn(value, name) ? value[name] : undefined;
 }
 
 function merge(base: unknown, over: unknown): unknown {
   if (over === undefined) return base;
-  if (!isObject(base) || !isObject(over)) return over;
+  if (!isRecord(base) || !isRecord(over)) return over;
   const merged = Object.keys(over).map((name) => [name, merge(memberOf(base, name), over[name])]);
   return { ...base, ...Object.fromEntries(merged) };
 }

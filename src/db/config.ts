@@ -1,3 +1,5 @@
+import type { IsolationLevel } from "../orm/isolation-level.js";
+
 /** TLS settings. The server's certificate is checked unless `rejectUnauthorized` is false. */
 interface DbTlsOptions {
   ca?: string | string[];
@@ -27,8 +29,7 @@ interface CommonConfig {
   /** The clock that `datetime` columns hold: `"UTC"`, the default, or an offset such as `"+09:00"`. */
   timezone?: string;
   /** For transactions that name none. By default, the database's own. */
-  defaultIsolationLevel?:
-    "READ_UNCOMMITTED" | "READ_COMMITTED" | "REPEATABLE_READ" | "SERIALIZABLE";
+  defaultIsolationLevel?: IsolationLevel;
 }
 
 export interface ServerDbConfig extends CommonConfig {
@@ -85,5 +86,5 @@ export interface DbSettings {
   /** The most rows that one call may read. Only the Orm service sets it. */
   readonly maxRows?: number;
   readonly offsetMinutes: number;
-  readonly defaultIsolationLevel: CommonConfig["defaultIsolationLevel"];
+  readonly defaultIsolationLevel: IsolationLevel | undefined;
 }

@@ -1,7 +1,7 @@
 import type { ColumnMeta, DefValue } from "../orm/defs/column-types.js";
 import type { QueryDefObjectName } from "../orm/defs/query-def.js";
 import type { DbErrorCode } from "../orm/errors.js";
-import type { IsolationLevel } from "../orm/executor.js";
+import type { IsolationLevel } from "../orm/isolation-level.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../orm/sql/plan.js";
 

@@ -1,20 +1,21 @@
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../orm/defs/column-types.js";
 import type { QueryDef, QueryDefObjectName, SelectQueryDef } from "../orm/defs/query-def.js";
 import { dbError, DbErrorCode } from "../orm/errors.js";
-import type { DbContextExecutor, IsolationLevel, Row } from "../orm/executor.js";
+import type { DbContextExecutor, Row } from "../orm/executor.js";
+import type { IsolationLevel } from "../orm/isolation-level.js";
 import { readRows } from "../orm/result/read-rows.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { Plan, QueryBuildResult, ResultSet, StatementResult } from "../orm/sql/plan.js";
 import { buildQuery, planQuery } from "../orm/sql/query-builder.js";
+import { NO_ROWS } from "../orm/sql/write/steps.js";
 import { bulkInsert } from "./bulk-insert.js";
 import type { Pool } from "./pool.js";
 import { limitOutput, tooManyRows } from "./row-limit.js";
 import { Session } from "./session.js";
+import { dialectOf } from "./settings.js";
 import { refuseRoundedDecimals } from "./sqlite-decimals.js";
 import { bindParams } from "./values.js";
 import { WaitQueue } from "./wait-queue.js";
-
-const NO_ROWS: ResultSet = { columns: [], rows: [] };
 
 /** A user's own SQL is taken to leave state on the connection unless it is one plain query or write. */
 const PLAIN_SQL = /^[\s(]*(?:select|insert|update|delete|with|values|merge|explain)\b/i;
@@ -65,7 +66,7 @@ export class PooledExecutor implements Required<DbContextExecutor> {
 
   constructor(pool: Pool) {
     this.#pool = pool;
-    this.dialect = pool.settings.dialect === "mssql-azure" ? "mssql" : pool.settings.dialect;
+    this.dialect = dialectOf(pool.settings);
   }
 
   get isInTransaction(): boolean {

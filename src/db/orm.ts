@@ -3,7 +3,7 @@ import {
   type DbContextDef,
   type DbContextInstance,
 } from "../orm/context/db-context.js";
-import type { IsolationLevel } from "../orm/executor.js";
+import type { IsolationLevel } from "../orm/isolation-level.js";
 import type { DbConnConfig } from "./config.js";
 import { inNewScope } from "./connect-scope.js";
 import { PooledExecutor } from "./executor.js";

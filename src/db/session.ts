@@ -1,13 +1,12 @@
 import { ServiceError } from "../common/errors.js";
 import type { DefValue } from "../orm/defs/column-types.js";
 import { dbError, DbErrorCode } from "../orm/errors.js";
-import type { IsolationLevel } from "../orm/executor.js";
+import { checkIsolationLevel, type IsolationLevel } from "../orm/isolation-level.js";
 import type { Target } from "../orm/sql/compilation.js";
 import type { Plan, ResultSet, Statement, StatementResult, Steps } from "../orm/sql/plan.js";
 import { planQuery } from "../orm/sql/query-builder.js";
 import { type Connection } from "./driver.js";
 import type { Pool } from "./pool.js";
-import { ISOLATION_LEVELS } from "./settings.js";
 import { bindParams } from "./values.js";
 
 type Values = Record<string, DefValue> | undefined;
@@ -93,12 +92,7 @@ export class Session {
   }
 
   async begin(level: IsolationLevel | undefined): Promise<void> {
-    if (level !== undefined && !ISOLATION_LEVELS.includes(level)) {
-      throw dbError(
-        DbErrorCode.INVALID_QUERY,
-        `The isolation level must be one of: ${ISOLATION_LEVELS.join(", ")}.`,
-      );
-    }
+    checkIsolationLevel(level);
     if (this.#transaction !== "none")
       throw dbError(
         DbErrorCode.TRANSACTION_ALREADY_STARTED,

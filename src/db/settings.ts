@@ -1,14 +1,11 @@
+import { MAX_DELAY } from "../common/calendar.js";
 import { quote } from "../common/errors.js";
+import { isRecord } from "../common/shapes.js";
+import type { Dialect } from "../orm/defs/column-types.js";
+import { ISOLATION_LEVELS } from "../orm/isolation-level.js";
 import { offsetOf } from "../orm/sql/query-builder.js";
 import { invalidConfig, readUrl } from "./config-url.js";
 import type { DbConnConfig, DbSettings, ServerDbConfig } from "./config.js";
-
-export const ISOLATION_LEVELS: readonly unknown[] = [
-  "READ_UNCOMMITTED",
-  "READ_COMMITTED",
-  "REPEATABLE_READ",
-  "SERIALIZABLE",
-];
 
 const PORTS = { postgresql: 5432, mysql: 3306, mssql: 1433, "mssql-azure": 1433, sqlite: 0 };
 
@@ -18,8 +15,6 @@ interface Rule {
   readonly fields?: Record<string, Rule>;
 }
 
-const isObject = (value: unknown): value is object =>
-  typeof value === "object" && value !== null && !Array.isArray(value);
 const text: Rule = {
   expected: "text",
   accepts: (value) => typeof value === "string" && !value.includes("\0"),
@@ -33,8 +28,7 @@ const oneOf = (values: readonly unknown[]): Rule => ({
   expected: `one of: ${values.join(", ")}`,
   accepts: (value) => values.includes(value),
 });
-// A timer cannot wait longer than the default maximum.
-const whole = (min: number, max = 2 ** 31 - 1): Rule => ({
+const whole = (min: number, max = MAX_DELAY): Rule => ({
   expected: `a whole number from ${min} to ${max}`,
   accepts: (value) =>
     typeof value === "number" && Number.isInteger(value) && value >= min && value <= max,
@@ -54,7 +48,7 @@ const RULES: Record<string, Rule> = {
   timezone: text,
   tls: {
     expected: "true, false or an object",
-    accepts: (value) => typeof value === "boolean" || isObject(value),
+    accepts: (value) => typeof value === "boolean" || isRecord(value),
     fields: {
       ca: pem,
       cert: pem,
@@ -65,7 +59,7 @@ const RULES: Record<string, Rule> = {
   },
   pool: {
     expected: "an object",
-    accepts: isObject,
+    accepts: isRecord,
     fields: {
       max: whole(1),
       min: whole(0),
@@ -91,7 +85,7 @@ function check(fields: object, rules: Record<string, Rule>, prefix = ""): void {
         `${quote(prefix + name)} is not one of: ${Object.keys(rules).join(", ")}.`,
       );
     if (!rule.accepts(value)) throw invalidConfig(`${prefix}${name} must be ${rule.expected}.`);
-    if (rule.fields && isObject(value)) check(value, rule.fields, `${name}.`);
+    if (rule.fields && isRecord(value)) check(value, rule.fields, `${name}.`);
   }
 }
 
@@ -115,7 +109,7 @@ function mergeUrl(given: Fields): Fields {
 /** Checks a config, and fills in its defaults. No error shows a value that could be a password. */
 export function readSettings(config: DbConnConfig | string): DbSettings {
   const given = typeof config === "string" ? { url: config } : config;
-  if (!isObject(given)) throw invalidConfig("it must be an object or a URL.");
+  if (!isRecord(given)) throw invalidConfig("it must be an object or a URL.");
   check(given, RULES);
   const fields = mergeUrl(given);
   const { dialect, pool = {}, tls = dialect === "mssql-azure" } = fields;
@@ -152,4 +146,9 @@ export function readSettings(config: DbConnConfig | string): DbSettings {
     offsetMinutes: offsetOf(fields.timezone),
     defaultIsolationLevel: fields.defaultIsolationLevel,
   };
+}
+
+/** The SQL that a database speaks: Azure's is SQL Server's. */
+export function dialectOf({ dialect }: DbSettings): Dialect {
+  return dialect === "mssql-azure" ? "mssql" : dialect;
 }

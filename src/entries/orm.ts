@@ -94,7 +94,8 @@ export type {
   UpsertQueryDef,
 } from "../orm/defs/query-def.js";
 export { DbError, DbErrorCode, DbTransactionError } from "../orm/errors.js";
-export type { DbContextBase, DbContextExecutor, IsolationLevel } from "../orm/executor.js";
+export type { DbContextBase, DbContextExecutor } from "../orm/executor.js";
+export type { IsolationLevel } from "../orm/isolation-level.js";
 export { type ExprInput, ExprUnit, type WhereExprUnit } from "../orm/expr/expr-unit.js";
 export type { QueryBuildResult } from "../orm/sql/plan.js";
 export {

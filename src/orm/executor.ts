@@ -1,9 +1,7 @@
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "./defs/column-types.js";
 import type { QueryDef, QueryDefObjectName, SelectQueryDef } from "./defs/query-def.js";
+import type { IsolationLevel } from "./isolation-level.js";
 import type { QueryBuildResult } from "./sql/plan.js";
-
-export type IsolationLevel =
-  "READ_UNCOMMITTED" | "READ_COMMITTED" | "REPEATABLE_READ" | "SERIALIZABLE";
 
 export type Row = Record<string, unknown>;
 

@@ -1,6 +1,5 @@
-import { isRecord } from "../common/shapes.js";
+import { isPlainObject } from "../common/shapes.js";
 import { expectArray, expectText } from "./value-reader.js";
-import { isPlainObject } from "./value-writer.js";
 
 /**
  * Rows of one shape, by column. Each key is then written and parsed once instead of once for each
@@ -26,14 +25,14 @@ const isBarredKey = (key: string): boolean => key === "__proto__" || key.length 
 /** The table of `rows`, if all are plain objects with the same keys in the same order. */
 export function toTable(rows: unknown[], maxCells = Infinity): Table | undefined {
   const first = rows[0];
-  if (rows.length < MIN_ROWS || !isRecord(first) || !isPlainObject(first)) return undefined;
+  if (rows.length < MIN_ROWS || !isPlainObject(first)) return undefined;
   const keys = Object.keys(first);
   if (keys.length === 0 || keys.length * rows.length > maxCells || keys.some(isBarredKey))
     return undefined;
 
   const columns = keys.map((): unknown[] => []);
   for (const row of rows) {
-    if (typeof row !== "object" || row === null || !isPlainObject(row)) return undefined;
+    if (!isPlainObject(row)) return undefined;
     let index = 0;
     for (const key in row) {
       if (key !== keys[index]) return undefined;

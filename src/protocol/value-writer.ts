@@ -1,6 +1,7 @@
 import { DateOnly } from "../common/date-only.js";
 import { DateTime } from "../common/date-time.js";
 import { messageOf, ServiceError } from "../common/errors.js";
+import { isPlainObject } from "../common/shapes.js";
 import { Time } from "../common/time.js";
 import { Uuid } from "../common/uuid.js";
 import { MAX_VALUE_DEPTH } from "./protocol-config.js";
@@ -26,11 +27,6 @@ export interface Tag {
 /** Whether JSON keeps this number as it is. */
 export function isJsonNumber(value: number): boolean {
   return value === 0 ? 1 / value > 0 : Number.isFinite(value);
-}
-
-export function isPlainObject(value: object): value is Record<string, unknown> {
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
 }
 
 /** The name of an object's type. Unlike `instanceof`, it holds for objects of another realm. */

@@ -4,7 +4,7 @@ import {
   type DbContextDef,
   type DbContextInstance,
 } from "../../orm/context/db-context.js";
-import type { IsolationLevel } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import type { ServiceClient } from "../service-client.js";
 import { type OrmConnOptions, RemoteExecutor } from "./remote-executor.js";
 

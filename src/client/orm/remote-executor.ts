@@ -1,11 +1,12 @@
 import type { DbContextOptions, DistantExecutor } from "../../orm/context/base-context.js";
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../../orm/defs/column-types.js";
+import { isPlainRead } from "../../orm/defs/plain-read.js";
 import type { QueryDef, QueryDefObjectName } from "../../orm/defs/query-def.js";
-import type { IsolationLevel, Row } from "../../orm/executor.js";
+import type { Row } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import { isConnectionLoss } from "../call.js";
 import type { ServiceClientState } from "../connector.js";
 import type { ServiceClient } from "../service-client.js";
-import { isPlainRead } from "./plain-read.js";
 import { asDbError, socketLost } from "./remote-errors.js";
 
 /** Names a section under `orm` in the server's config. `config` overrides it, if the server allows that. */

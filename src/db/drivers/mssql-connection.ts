@@ -1,6 +1,6 @@
 import type * as Tedious from "tedious";
 import type { DefValue } from "../../orm/defs/column-types.js";
-import type { IsolationLevel } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { BulkRows, Connection } from "../driver.js";
@@ -13,13 +13,6 @@ import {
   typeOfColumn,
   typeOfValue,
 } from "./mssql-values.js";
-
-const LEVELS: Record<IsolationLevel, string> = {
-  READ_UNCOMMITTED: "READ UNCOMMITTED",
-  READ_COMMITTED: "READ COMMITTED",
-  REPEATABLE_READ: "REPEATABLE READ",
-  SERIALIZABLE: "SERIALIZABLE",
-};
 
 /** A level outlasts its transaction on SQL Server, so each transaction ends with this. */
 const RESTORE_LEVEL = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED";
@@ -127,7 +120,7 @@ export class MssqlConnection implements Connection {
 
   async begin(isolationLevel: IsolationLevel = "READ_COMMITTED"): Promise<void> {
     await this.run(
-      `SET TRANSACTION ISOLATION LEVEL ${LEVELS[isolationLevel]}; BEGIN TRANSACTION`,
+      `SET TRANSACTION ISOLATION LEVEL ${isolationLevel.replace("_", " ")}; BEGIN TRANSACTION`,
       [],
     );
   }

@@ -4,7 +4,7 @@ import { loadPeer } from "../../common/load-peer.js";
 import { Uuid } from "../../common/uuid.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { DbErrorCode } from "../../orm/errors.js";
-import type { IsolationLevel } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";

@@ -3,12 +3,13 @@ import type { Client } from "pg";
 import { loadPeer } from "../../common/load-peer.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { dbError, DbErrorCode } from "../../orm/errors.js";
-import type { IsolationLevel } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import { Compilation, type Target } from "../../orm/sql/compilation.js";
 import type { ResultSet } from "../../orm/sql/plan.js";
+import { moveSequence } from "../../orm/sql/write/identity.js";
 import type { DbSettings } from "../config.js";
 import type { BulkRows, Connection, Driver } from "../driver.js";
-import { offsetText } from "../values.js";
+import { bindParams, offsetText } from "../values.js";
 import {
   type NamedStatement,
   type PostgresParam,
@@ -149,12 +150,8 @@ class PostgresConnection implements Connection {
     const identity = rows.columns.find(([, meta]) => meta.autoIncrement)?.[0];
     if (identity === undefined) return;
     // Other databases move their counter past a given id by themselves.
-    await this.#send({
-      sql:
-        `SELECT setval(counter, top) FROM (SELECT pg_get_serial_sequence($1, $2)::regclass AS counter, ` +
-        `max(${c.name(identity)}) AS top FROM ${table}) AS t WHERE top > coalesce(pg_sequence_last_value(counter), 0)`,
-      params: [table, identity],
-    });
+    const move = moveSequence(this.target, rows, identity);
+    await this.#send({ sql: move.sql, params: this.#params(bindParams(move.params)) });
   }
 
   async begin(level: IsolationLevel | undefined): Promise<void> {

@@ -1,3 +1,4 @@
+import { isPlainObject } from "../../common/shapes.js";
 import type {
   Expr,
   FrameBound,
@@ -16,7 +17,6 @@ import {
   flag,
   integer,
   integerFrom,
-  isPlain,
   list,
   name,
   object,
@@ -47,7 +47,9 @@ const selects = list(select, { min: 1 });
 const from: Check<NonNullable<SelectQueryDef["from"]>> = (given, walk) => {
   if (typeof given === "string") return name(given, walk);
   if (Array.isArray(given)) return selects(given, walk);
-  return isPlain(given) && given.type !== undefined ? select(given, walk) : objectName(given, walk);
+  return isPlainObject(given) && given.type !== undefined
+    ? select(given, walk)
+    : objectName(given, walk);
 };
 
 const join: Check<JoinQueryDef> = (given, walk) => {

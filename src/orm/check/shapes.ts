@@ -1,4 +1,5 @@
 import { quote } from "../../common/errors.js";
+import { isPlainObject } from "../../common/shapes.js";
 import { LIMITS, type Walk } from "./walk.js";
 
 /** Gives a copy of the value that holds only what was checked, or throws. */
@@ -31,14 +32,8 @@ type AnyFields = Record<string, AnyCheck | { ifPresent: AnyCheck }>;
 
 export const optional = <T>(ifPresent: Check<T>): Optional<T> => ({ ifPresent });
 
-export function isPlain(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
-}
-
 export function plain(value: unknown, walk: Walk): Record<string, unknown> {
-  return isPlain(value) ? value : walk.refuse("must be a plain object");
+  return isPlainObject(value) ? value : walk.refuse("must be a plain object");
 }
 
 export const text: Check<string> = (value, walk) =>

@@ -2,13 +2,14 @@ import type { ResultMeta } from "../defs/column-types.js";
 import { DDL_TYPES } from "../defs/ddl-def.js";
 import type { QueryDef, QueryDefObjectName } from "../defs/query-def.js";
 import { DbError, DbErrorCode, DbTransactionError } from "../errors.js";
-import type { DbContextBase, DbContextExecutor, IsolationLevel, Row } from "../executor.js";
+import type { DbContextBase, DbContextExecutor, Row } from "../executor.js";
+import { checkIsolationLevel, type IsolationLevel } from "../isolation-level.js";
 import type { ObjectMeta } from "../schema/names.js";
 import { rethrowForCaller } from "../../common/caller-stack.js";
 import { DbContextDdlMethods } from "./ddl-methods.js";
 import type { DbContextDef } from "./definition.js";
 import { initialize, type InitializeOptions, reachableDatabases } from "./initialize.js";
-import { checkIsolationLevel, type Session } from "./session.js";
+import type { Session } from "./session.js";
 
 const DDL = new Set(DDL_TYPES);
 

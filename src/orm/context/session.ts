@@ -1,14 +1,7 @@
-import { quote } from "../../common/errors.js";
-import { DbError, DbErrorCode, DbTransactionError, invalidQuery } from "../errors.js";
-import type { DbContextExecutor, IsolationLevel } from "../executor.js";
+import { DbError, DbErrorCode, DbTransactionError } from "../errors.js";
+import type { DbContextExecutor } from "../executor.js";
 import { rethrowForCaller } from "../../common/caller-stack.js";
-
-const ISOLATION_LEVELS: unknown[] = [
-  "READ_UNCOMMITTED",
-  "READ_COMMITTED",
-  "REPEATABLE_READ",
-  "SERIALIZABLE",
-] satisfies IsolationLevel[];
+import type { IsolationLevel } from "../isolation-level.js";
 
 /** One running callback: the connection's, or a transaction's. */
 interface Scope {
@@ -30,13 +23,6 @@ function outlived(): DbError {
   return new DbTransactionError(
     DbErrorCode.TRANSACTION_ABORTED,
     "A callback ended while a transaction inside it was still running, so that was rolled back. Await every transaction().",
-  );
-}
-
-export function checkIsolationLevel(level: IsolationLevel | undefined): void {
-  if (level === undefined || ISOLATION_LEVELS.includes(level)) return;
-  throw invalidQuery(
-    `The isolation level must be one of ${ISOLATION_LEVELS.join(", ")}, not ${quote(String(level))}.`,
   );
 }
 

@@ -1,12 +1,12 @@
 import { rethrowForCaller } from "../../common/caller-stack.js";
 import { quote } from "../../common/errors.js";
+import { isPlainObject } from "../../common/shapes.js";
 import type { DefValue, ResultMeta } from "../defs/column-types.js";
 import type { Placeholder } from "../defs/expr-def.js";
 import type { SelectQueryDef } from "../defs/query-def.js";
 import { invalidQuery } from "../errors.js";
 import type { DbContextBase } from "../executor.js";
 import { visitExprs } from "./expr-tree.js";
-import { isPlainObject } from "./shape.js";
 import { toDefValue } from "./write-values.js";
 
 function substitute(node: unknown, values: Record<string, DefValue>): unknown {

@@ -1,4 +1,5 @@
 import { quote } from "../../common/errors.js";
+import { isPlainObject } from "../../common/shapes.js";
 import type { ColumnPrimitive, ResultMeta } from "../defs/column-types.js";
 import type { Expr } from "../defs/expr-def.js";
 import { invalidQuery } from "../errors.js";
@@ -22,12 +23,6 @@ export interface Shape {
 }
 
 export const isList = (value: unknown): value is [Columns] => Array.isArray(value);
-
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
-}
 
 export function checkName(name: string): void {
   if (typeof name === "string" && name !== "" && name !== "__proto__" && !name.includes("."))

@@ -1,8 +1,8 @@
+import { isPlainObject } from "../../common/shapes.js";
 import { encodeText } from "../bytes.js";
 import { MAX_VALUE_DEPTH } from "../protocol-config.js";
 import {
   fieldsOf,
-  isPlainObject,
   Overrun,
   Refusal,
   typeNameOf,

@@ -1,6 +1,7 @@
+import { isPlainObject } from "../../common/shapes.js";
 import { copyOf } from "../bytes.js";
 import { v3Format } from "../v3-format.js";
-import { fieldsOf, isPlainObject, VALUE_BYTES } from "../value-writer.js";
+import { fieldsOf, VALUE_BYTES } from "../value-writer.js";
 import { SLICE_BYTES } from "./slices.js";
 
 export type Shape = "Array" | "Set" | "Map" | "Object" | "Error" | "String";

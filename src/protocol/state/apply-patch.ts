@@ -1,7 +1,7 @@
 import jsonPatch from "fast-json-patch";
 import { quote, ServiceError } from "../../common/errors.js";
+import { isPlainObject } from "../../common/shapes.js";
 import type { Operation } from "./create-patch.js";
-import { isPlain } from "./fingerprint.js";
 
 type Holder = Record<string, unknown>;
 
@@ -12,11 +12,11 @@ export function keysOf(path: string): string[] {
 /** Whether `key` names an item or an own property, as `length` and `constructor` do not. */
 export function holds(holder: unknown, key: string): holder is Holder {
   if (Array.isArray(holder)) return key !== "length" && Object.hasOwn(holder, key);
-  return isPlain(holder) && key !== "__proto__" && Object.hasOwn(holder, key);
+  return isPlainObject(holder) && key !== "__proto__" && Object.hasOwn(holder, key);
 }
 
 function mayAdd(holder: unknown, key: string): boolean {
-  if (!Array.isArray(holder)) return isPlain(holder) && key !== "__proto__";
+  if (!Array.isArray(holder)) return isPlainObject(holder) && key !== "__proto__";
   return key === "-" || key === String(holder.length) || holds(holder, key);
 }
 
@@ -26,7 +26,11 @@ export function applyPatch(value: unknown, patch: readonly Operation[]): unknown
   const copies = new Set<unknown>();
   function own(holder: unknown): unknown {
     if (copies.has(holder)) return holder;
-    const copy = Array.isArray(holder) ? holder.slice() : isPlain(holder) ? { ...holder } : holder;
+    const copy = Array.isArray(holder)
+      ? holder.slice()
+      : isPlainObject(holder)
+        ? { ...holder }
+        : holder;
     copies.add(copy);
     return copy;
   }

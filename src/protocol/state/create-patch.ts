@@ -1,5 +1,6 @@
+import { isPlainObject } from "../../common/shapes.js";
 import { align } from "./align.js";
-import { fingerprint, isPlain, takeApart } from "./fingerprint.js";
+import { fingerprint, takeApart } from "./fingerprint.js";
 
 /** The operations of RFC 6902 that states use. A value may be any that the protocol carries. */
 export type Operation =
@@ -27,14 +28,14 @@ function isEqual(left: unknown, right: unknown): boolean {
     if (!Array.isArray(left) || !Array.isArray(right) || left.length !== right.length) return false;
     return left.every((item, at) => isEqual(item, right[at]));
   }
-  if (!isPlain(left) && !isPlain(right)) {
+  if (!isPlainObject(left) && !isPlainObject(right)) {
     const [[leftType, leftContents], [rightType, rightContents]] = [
       takeApart(left),
       takeApart(right),
     ];
     return leftType === rightType && isEqual(leftContents, rightContents);
   }
-  if (!isPlain(left) || !isPlain(right)) return false;
+  if (!isPlainObject(left) || !isPlainObject(right)) return false;
   const keys = Object.keys(left);
   if (keys.length !== Object.keys(right).length) return false;
   return keys.every((key) => Object.hasOwn(right, key) && isEqual(left[key], right[key]));
@@ -57,7 +58,7 @@ class Differ {
   compare(before: unknown, after: unknown, path: string): void {
     if (Object.is(before, after)) return;
     if (Array.isArray(before) && Array.isArray(after)) this.#arrays(before, after, path);
-    else if (isPlain(before) && isPlain(after) && !changesProto(before, after)) {
+    else if (isPlainObject(before) && isPlainObject(after) && !changesProto(before, after)) {
       this.#objects(before, after, path);
     } else if (!isEqual(before, after)) this.patch.push({ op: "replace", path, value: after });
   }

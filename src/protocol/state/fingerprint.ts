@@ -1,9 +1,6 @@
+import { isPlainObject } from "../../common/shapes.js";
 import { SCALARS } from "../v3-writer.js";
-import { fieldsOf, isPlainObject, typeNameOf } from "../value-writer.js";
-
-export function isPlain(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && isPlainObject(value);
-}
+import { fieldsOf, typeNameOf } from "../value-writer.js";
 
 /** The type of a special value, and what tells two of that type apart. */
 export function takeApart(value: object): [type: string, contents: unknown] {
@@ -42,7 +39,7 @@ export function fingerprint(value: unknown, known?: Map<object, number>): number
   } else if (Array.isArray(value)) {
     hash = 0x50005;
     for (const item of value) hash = mix(hash, fingerprint(item, known));
-  } else if (isPlain(value)) {
+  } else if (isPlainObject(value)) {
     hash = 0x60006;
     for (const key in value) hash = (hash + hashText(fingerprint(value[key], known), key)) | 0;
   } else {

@@ -1,6 +1,7 @@
+import { isPlainObject } from "../../common/shapes.js";
 import { holds, keysOf } from "./apply-patch.js";
 import { type Operation, pointerTo } from "./create-patch.js";
-import { fingerprint, isPlain } from "./fingerprint.js";
+import { fingerprint } from "./fingerprint.js";
 
 /** A path, and the fingerprint of what a writer saw there: `null` for nothing. */
 export type Guard = [path: string, fingerprint: number | null];
@@ -43,7 +44,8 @@ function fingerprintAt(
   const keys = keysOf(path);
   let value = root;
   for (const [depth, key] of keys.entries()) {
-    if (!holds(value, key)) return depth === keys.length - 1 && isPlain(value) ? null : undefined;
+    if (!holds(value, key))
+      return depth === keys.length - 1 && isPlainObject(value) ? null : undefined;
     value = value[key];
   }
   return fingerprint(value, known);

@@ -1,6 +1,7 @@
 import { DateOnly } from "../../common/date-only.js";
 import { DateTime } from "../../common/date-time.js";
 import { quote } from "../../common/errors.js";
+import { isPlainObject } from "../../common/shapes.js";
 import { Time } from "../../common/time.js";
 import { Uuid } from "../../common/uuid.js";
 
@@ -38,14 +39,7 @@ export function keyOf(info: unknown, fields: readonly string[]): string | undefi
 
 /** Reads a match object. `fail` makes the error for one that is not valid. */
 export function toMatch(selector: unknown, fail: (problem: string) => Error): Match {
-  const prototype: unknown = selector && Object.getPrototypeOf(selector);
-  if (
-    typeof selector !== "object" ||
-    selector === null ||
-    (prototype && prototype !== Object.prototype)
-  ) {
-    throw fail("The selector must be a function or a match object.");
-  }
+  if (!isPlainObject(selector)) throw fail("The selector must be a function or a match object.");
   const fields = Object.keys(selector).sort();
   if (fields.length > MAX_FIELDS) throw fail(`A match object has at most ${MAX_FIELDS} fields.`);
   const key = keyOf(selector, fields);

@@ -1,4 +1,4 @@
-import { isRecord } from "../../common/shapes.js";
+import { isPlainObject } from "../../common/shapes.js";
 import type { QueryDef } from "../../orm/defs/query-def.js";
 
 const NAME_FIELDS = new Set(["table", "targetTable", "view", "procedure", "from"]);
@@ -6,7 +6,7 @@ const ABOUT_SCHEMAS = new Set<unknown>(["clearSchema", "schemaExists"]);
 
 function fill(node: unknown, schema: string, field = ""): unknown {
   if (Array.isArray(node)) return node.map((item) => fill(item, schema));
-  if (!isRecord(node) || Object.getPrototypeOf(node) !== Object.prototype) return node;
+  if (!isPlainObject(node)) return node;
   if (NAME_FIELDS.has(field) && typeof node.name === "string" && node.type === undefined)
     return { ...node, schema: node.schema ?? schema };
   return Object.fromEntries(

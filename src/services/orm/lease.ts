@@ -4,19 +4,17 @@ import type { Logger } from "../../core/logger.js";
 import type { DbSettings } from "../../db/config.js";
 import { PooledExecutor } from "../../db/executor.js";
 import type { Pool } from "../../db/pool.js";
-import { ISOLATION_LEVELS } from "../../db/settings.js";
 import { checkBulkInsert, checkQueryDefs, checkResultMetas } from "../../orm/check/check-defs.js";
 import { DDL_TYPES } from "../../orm/defs/ddl-def.js";
+import { isPlainRead } from "../../orm/defs/plain-read.js";
 import type { QueryDef } from "../../orm/defs/query-def.js";
 import { DbError, DbErrorCode, invalidQuery } from "../../orm/errors.js";
-import type { IsolationLevel, Row } from "../../orm/executor.js";
+import type { Row } from "../../orm/executor.js";
+import { checkIsolationLevel } from "../../orm/isolation-level.js";
 import { PolicedConnection } from "../../orm/policy/policed-connection.js";
 import { refuseUnlessRead } from "../../orm/policy/read-only.js";
 import { withDefaultSchema } from "./default-schema.js";
 import type { ResolvedOptions } from "./options.js";
-
-const isPlainRead = (def: QueryDef): boolean =>
-  def.type === "select" ? !def.lock : def.type === "schemaExists" || def.type === "tableExists";
 
 const forbidden = (method: string, option: string): ServiceError =>
   new ServiceError("FORBIDDEN", `This service does not allow ${method} (${option}).`);
@@ -64,9 +62,8 @@ export class Lease {
   }
 
   begin(given: unknown): Promise<void> {
-    const level = (given ?? undefined) as IsolationLevel | undefined;
-    if (level !== undefined && !ISOLATION_LEVELS.includes(level))
-      throw invalidQuery(`The isolation level must be one of: ${ISOLATION_LEVELS.join(", ")}.`);
+    const level = given ?? undefined;
+    checkIsolationLevel(level);
     return (this.#policed ?? this.#executor).beginTransaction(level);
   }
 

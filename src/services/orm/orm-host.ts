@@ -2,6 +2,7 @@ import { ServiceError } from "../../common/errors.js";
 import type { ServiceContext } from "../../core/context.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { ServiceSocket } from "../../core/service-socket.js";
+import { dialectOf } from "../../db/settings.js";
 import type { Dialect } from "../../orm/defs/column-types.js";
 import { DbError } from "../../orm/errors.js";
 import type { Row } from "../../orm/executor.js";
@@ -43,8 +44,8 @@ export class OrmHost {
     ctx: ServiceContext,
     opt: unknown,
   ): Promise<{ dialect: Dialect; database?: string; schema?: string }> {
-    const { dialect, database, schema } = (await readSource(ctx, opt, this.options)).settings;
-    return { dialect: dialect === "mssql-azure" ? "mssql" : dialect, database, schema };
+    const { settings } = await readSource(ctx, opt, this.options);
+    return { dialect: dialectOf(settings), database: settings.database, schema: settings.schema };
   }
 
   connect(ctx: ServiceContext, opt: unknown): Promise<number> {

@@ -4,7 +4,7 @@ import type { ServiceContext } from "../../core/context.js";
 import { defineService, type ServiceDefinition } from "../../core/service-definition.js";
 import type { ColumnMeta, Dialect, ResultMeta } from "../../orm/defs/column-types.js";
 import type { QueryDef, QueryDefObjectName } from "../../orm/defs/query-def.js";
-import type { IsolationLevel } from "../../orm/executor.js";
+import type { IsolationLevel } from "../../orm/isolation-level.js";
 import { type OrmServiceOptions, resolveOptions } from "./options.js";
 import type { OrmHost } from "./orm-host.js";
 

@@ -1,5 +1,6 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
 import { messageOf } from "../../common/errors.js";
+import { mapValues } from "../../common/map-values.js";
 import { isPromiseLike, isRecord } from "../../common/shapes.js";
 import type { Logger } from "../../core/logger.js";
 import type { OpenApiOptions } from "./operation-options.js";
@@ -27,10 +28,6 @@ export function nameMaker(): (wanted: string) => string {
     taken.add(name);
     return name;
   };
-}
-
-function mapValues(record: JsonSchema, map: (value: unknown, key: string) => unknown): JsonSchema {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value, key)]));
 }
 
 function withRefs(node: unknown, move: (ref: string) => string): unknown {

@@ -1,5 +1,6 @@
 import { DateOnly } from "../../../common/date-only.js";
 import { DateTime } from "../../../common/date-time.js";
+import { toHex } from "../../../common/hex.js";
 import { Time } from "../../../common/time.js";
 import { Uuid } from "../../../common/uuid.js";
 import type { DefValue, Dialect } from "../../defs/column-types.js";
@@ -13,9 +14,6 @@ interface LiteralWriter {
   text(text: string): string;
   bytes(hex: string): string;
 }
-
-const toHex = (bytes: Uint8Array): string =>
-  Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 
 const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 

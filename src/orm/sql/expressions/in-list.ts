@@ -1,4 +1,5 @@
 import { DateTime } from "../../../common/date-time.js";
+import { toHex } from "../../../common/hex.js";
 import type { ColumnPrimitive, ColumnPrimitiveStr, Dialect } from "../../defs/column-types.js";
 import type { Expr } from "../../defs/expr-def.js";
 import { DbError, DbErrorCode } from "../../errors.js";
@@ -31,18 +32,16 @@ const ITEM_TYPES: Record<ListKind, Record<Exclude<Dialect, "sqlite">, string>> =
   Bytes: { postgresql: "bytea", mysql: "LONGTEXT", mssql: "VARCHAR(MAX)" },
 };
 
-const hex = (bytes: Iterable<number>): string =>
-  Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
-
 function utf16Hex(text: string): string {
-  return hex(
-    text.split("").flatMap((unit) => [unit.charCodeAt(0) & 0xff, unit.charCodeAt(0) >> 8]),
-  );
+  const bytes = text
+    .split("")
+    .flatMap((unit) => [unit.charCodeAt(0) & 0xff, unit.charCodeAt(0) >> 8]);
+  return toHex(Uint8Array.from(bytes));
 }
 
 function itemText(c: Compilation, value: Value): string {
   if (value instanceof DateTime) return dateTimeToText(value, c.target.offsetMinutes);
-  if (value instanceof Uint8Array) return hex(value);
+  if (value instanceof Uint8Array) return toHex(value);
   if (typeof value === "boolean") return value ? "1" : "0";
   if (typeof value === "number" && !Number.isFinite(value)) {
     throw new DbError(DbErrorCode.INVALID_VALUE, `A list cannot hold ${value}.`);

@@ -1,9 +1,10 @@
 import { quote } from "../../../common/errors.js";
+import { mapValues } from "../../../common/map-values.js";
 import type { Expr } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
 import { noteCte } from "./deadline.js";
-import { contains, isCorrelated, mapValues, type Query } from "./query-tree.js";
+import { contains, isCorrelated, type Query } from "./query-tree.js";
 import { alignMembers, renderMember } from "./set-operations.js";
 import { freshName, stateOf } from "./statement-state.js";
 

@@ -1,3 +1,4 @@
+import { mapValues } from "../../../common/map-values.js";
 import type { Expr } from "../../defs/expr-def.js";
 import type { Compilation } from "../compilation.js";
 import { isAggregate } from "../expressions/render-expression.js";
@@ -21,7 +22,6 @@ import {
   mapOperands,
   mapOutputs,
   mapSources,
-  mapValues,
   outerColumns,
   type Query,
   replaceOuterColumns,

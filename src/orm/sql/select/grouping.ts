@@ -1,14 +1,15 @@
+import { mapValues } from "../../../common/map-values.js";
 import { AGGREGATES, type Expr } from "../../defs/expr-def.js";
 import type { Compilation } from "../compilation.js";
+import { isParameter } from "../expressions/operands.js";
 import { deriveRows, Exports } from "./derived-rows.js";
-import { isConstant, isOpaque } from "./query-shape.js";
+import { isOpaque } from "./query-shape.js";
 import {
   aliasesOf,
   isCorrelated,
   isSame,
   mapOperands,
   mapOutputs,
-  mapValues,
   type Query,
   replaceOuterColumns,
 } from "./query-tree.js";
@@ -21,7 +22,7 @@ const SOME_ROWS: Expr = { type: "raw", sql: "COUNT(*) > 0", params: [] };
 
 /** Replaces the grouped expressions in another, but not under an aggregate, which sees single rows. */
 function replaceGroups(expr: Expr, groups: readonly Expr[], map: (group: Expr) => Expr): Expr {
-  if (isConstant(expr) || AGGREGATES.has(expr.type)) return expr;
+  if (isParameter(expr) || AGGREGATES.has(expr.type)) return expr;
   if (groups.some((group) => isSame(group, expr))) return map(expr);
   return mapOperands(expr, (operand) => replaceGroups(operand, groups, map));
 }
@@ -69,7 +70,7 @@ export function expandRollup(c: Compilation, query: Query): Query {
   const exports = new Exports(c, query.as);
   const lift = (expr: Expr): Expr => {
     const isOwnColumn = expr.type === "column" && own.includes(expr.path[0]!);
-    const isGroup = !isConstant(expr) && groupBy.some((group) => isSame(group, expr));
+    const isGroup = !isParameter(expr) && groupBy.some((group) => isSame(group, expr));
     if (isOwnColumn || isGroup || AGGREGATES.has(expr.type) || isOpaque(expr))
       return exports.add(expr);
     return mapOperands(expr, lift, (subquery) => replaceOuterColumns(subquery, lift));

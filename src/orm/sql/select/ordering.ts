@@ -1,11 +1,11 @@
 import type { Expr, Ordering } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
 import type { Compilation } from "../compilation.js";
+import { isParameter } from "../expressions/operands.js";
 import { isAggregate } from "../expressions/render-expression.js";
 import { Exports } from "./derived-rows.js";
 import {
   columnsOf,
-  isConstant,
   isGrouped,
   isLimited,
   keysOf,
@@ -32,7 +32,7 @@ export function tidyOrder(query: Query): Query {
   if (!orderBy?.length) return query;
   if (!query.groupBy?.length && isGrouped(query)) return { ...query, orderBy: undefined };
   const decides = ([expr]: Ordering, at: number): boolean =>
-    !isConstant(expr) && orderBy.findIndex(([other]) => isSame(expr, other)) === at;
+    !isParameter(expr) && orderBy.findIndex(([other]) => isSame(expr, other)) === at;
   return orderBy.every(decides) ? query : { ...query, orderBy: orderBy.filter(decides) };
 }
 

@@ -9,8 +9,6 @@ const isWindow = ({ type }: Expr): boolean => type === "window" || type === "row
 /** SQL of the user's own, which may be anything: an aggregate too. */
 export const isOpaque = ({ type }: Expr): boolean => type === "raw" || type === "custom";
 
-export const isConstant = ({ type }: Expr): boolean => type === "value" || type === "placeholder";
-
 export const selectedBy = (query: Query): Expr[] =>
   Object.values(query.select ?? query.extras ?? {});
 
@@ -34,7 +32,7 @@ export function mixesRows(query: Query): boolean {
 export const addsRows = ({ joinType }: Query): boolean =>
   joinType === "right" || joinType === "full";
 
-export const isLimited = (query: Query): boolean =>
+export const isLimited = (query: Pick<Query, "top" | "limit">): boolean =>
   query.top !== undefined || query.limit !== undefined;
 
 export const UNLIMITED = { top: undefined, limit: undefined } as const;

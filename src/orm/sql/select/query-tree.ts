@@ -1,3 +1,4 @@
+import { mapValues } from "../../../common/map-values.js";
 import type { Expr } from "../../defs/expr-def.js";
 import type { JoinQueryDef, SelectQueryDef } from "../../defs/query-def.js";
 
@@ -35,13 +36,6 @@ export function sourcesOf({ from }: Query): Query[] {
 export function mapSources({ from }: Query, map: QueryMap): Query["from"] {
   if (Array.isArray(from)) return from.map((member) => map(member));
   return isQuery(from) ? map(from) : from;
-}
-
-export function mapValues<T, U>(
-  record: Record<string, T>,
-  map: (value: T, key: string) => U,
-): Record<string, U> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value, key)]));
 }
 
 /** Maps an expression's operands. It goes by shape, so that a new tag needs no case here. */

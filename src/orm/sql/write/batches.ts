@@ -1,6 +1,7 @@
 import type { DefValue } from "../../defs/column-types.js";
 import type { Expr } from "../../defs/expr-def.js";
 import { invalidQuery } from "../../errors.js";
+import { isGiven } from "../../expr/to-expr.js";
 import type { Compilation } from "../compilation.js";
 import { renderStored } from "./assignments.js";
 
@@ -34,9 +35,6 @@ export interface BatchRules {
 
 /** Of text and bytes in a batch. At three bytes a character, it is well within MySQL's packet. */
 const MAX_LENGTH = 1_000_000;
-
-export const isGiven = (cell: Cell): cell is NonNullable<Cell> =>
-  cell !== undefined && cell !== null;
 
 export function cellOf(record: NewRow, name: string): Cell {
   return Object.hasOwn(record, name) ? record[name] : undefined;

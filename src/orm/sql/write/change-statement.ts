@@ -1,11 +1,15 @@
+import { mapValues } from "../../../common/map-values.js";
 import type { Expr } from "../../defs/expr-def.js";
 import { Compilation, type Target } from "../compilation.js";
+import { isParameter } from "../expressions/operands.js";
 import type { Statement } from "../plan.js";
 import { inTime } from "../select/deadline.js";
+import { isLimited } from "../select/query-shape.js";
+import { column } from "../select/query-tree.js";
 import { type Assignment, renderAssignments } from "./assignments.js";
-import { type Change, isLimited, joinAliases, selectChanged } from "./change.js";
+import { type Change, joinAliases, selectChanged } from "./change.js";
 import { finishWrite, outputClause } from "./output.js";
-import { ALL_ROWS, column, isConstant, mapValues, replaceColumns } from "./references.js";
+import { ALL_ROWS, replaceColumns } from "./references.js";
 
 const SOURCE = "~source";
 
@@ -39,7 +43,7 @@ export function renderSource(
   // MySQL promises no order for these assignments, so none of them may read the table.
   const record =
     c.dialect === "mysql"
-      ? def.record && mapValues(def.record, (value) => (isConstant(value) ? value : carry(value)))
+      ? def.record && mapValues(def.record, (value) => (isParameter(value) ? value : carry(value)))
       : replaceColumns(def.record, joinAliases(def), (alias, name) => carry(column(alias, name)));
   const query = selectChanged(def, select, order);
   if (c.dialect === "mysql" && !isLimited(def)) query.top = ALL_ROWS;

@@ -1,11 +1,11 @@
 import type { Expr } from "../../defs/expr-def.js";
 import type { DeleteQueryDef, SelectQueryDef } from "../../defs/query-def.js";
-import { column, contains, ONE, replaceColumns } from "./references.js";
+import { isLimited } from "../select/query-shape.js";
+import { column } from "../select/query-tree.js";
+import { contains, ONE, replaceColumns } from "./references.js";
 
 /** An update, or without `record` a delete. */
 export type Change = Omit<DeleteQueryDef, "type"> & { record?: Record<string, Expr> };
-
-export const isLimited = (def: Change): boolean => def.top !== undefined || def.limit !== undefined;
 
 export const joinAliases = (def: Change): string[] => def.joins?.map(({ as }) => as) ?? [];
 

@@ -18,7 +18,7 @@ export function givesIdentity(def: Insertion, columns: readonly string[] | undef
 }
 
 /** Only ever forwards: the sequence may be ahead of the rows, for inserts that are not yet committed. */
-function moveSequence(target: Target, def: Insertion, identity: string): Statement {
+export function moveSequence(target: Target, def: Insertion, identity: string): Statement {
   const c = new Compilation(target);
   const table = c.objectName(def.table);
   const sequence = `CAST(pg_get_serial_sequence(${c.bind(table)}, ${c.bind(identity)}) AS regclass)`;

@@ -6,14 +6,16 @@ import { DbError, DbErrorCode } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan, ResultSet, Statement } from "../plan.js";
 import { isPerRow } from "../select/per-row-joins.js";
+import { isLimited } from "../select/query-shape.js";
+import { column } from "../select/query-tree.js";
 import { readersFirst, renderAssignments } from "./assignments.js";
 import { fingerprint } from "./batches.js";
 import { findPrimaryKey } from "./catalog.js";
 import { renderSource, renderWhere } from "./change-statement.js";
-import { type Change, isLimited, knownKey, selectChanged, withoutJoins } from "./change.js";
+import { type Change, knownKey, selectChanged, withoutJoins } from "./change.js";
 import { readByKeys } from "./mysql-read-back.js";
 import { finishWrite } from "./output.js";
-import { column, readingCopyOf, readsTable, renameAlias } from "./references.js";
+import { readingCopyOf, readsTable, renameAlias } from "./references.js";
 import { atomically, run, type Step } from "./steps.js";
 
 /** Leaves half of the parameters to the rest of the statement. */
@@ -69,7 +71,7 @@ function narrowed(
   key: readonly string[],
   found: readonly (readonly unknown[])[],
 ): Change {
-  const params = key.map((name) => column(def.as, name));
+  const params: Expr[] = key.map((name) => column(def.as, name));
   const tuple = (first: number): string =>
     `(${key.map((_, at) => `$${first + at + 1}`).join(", ")})`;
   const tuples = found.map((row) => {

@@ -1,10 +1,11 @@
 import { quote } from "../../../common/errors.js";
 import type { DefValue } from "../../defs/column-types.js";
 import { DbError, DbErrorCode } from "../../errors.js";
+import { isGiven } from "../../expr/to-expr.js";
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan, ResultSet, Statement, StatementResult } from "../plan.js";
 import { readersFirst, renderAssignments } from "./assignments.js";
-import { type Batch, type Cell, cellOf, Computed, isGiven, type NewRow } from "./batches.js";
+import { type Batch, type Cell, cellOf, Computed, type NewRow } from "./batches.js";
 import { identityOf } from "./identity.js";
 import {
   type Conflict,

@@ -1,10 +1,11 @@
 import { Compilation, type Target } from "../compilation.js";
 import type { Plan } from "../plan.js";
+import { columnsOf, isLimited } from "../select/query-shape.js";
 import { planSelect } from "../select/render-select.js";
 import { directChange, keyedChange } from "./change-statement.js";
-import { type Change, isLimited, knownKey, selectChanged, withoutJoins } from "./change.js";
+import { type Change, knownKey, selectChanged, withoutJoins } from "./change.js";
 import { planMysqlChange } from "./mysql-change.js";
-import { readsTable, selectionOf } from "./references.js";
+import { readsTable } from "./references.js";
 import { DO_NOTHING } from "./steps.js";
 
 /** Where a row is stored. A concurrent update moves it, so it is the last resort. */
@@ -16,7 +17,7 @@ function planUnchanged(target: Target, def: Change): Plan {
   if (!def.output) return DO_NOTHING;
   return planSelect(
     target,
-    selectChanged(withoutJoins(def), selectionOf(def.as, def.output.columns), knownKey(def)),
+    selectChanged(withoutJoins(def), columnsOf(def.as, def.output.columns), knownKey(def)),
   );
 }
 

@@ -4,6 +4,7 @@ import type {
   SelectQueryDef,
 } from "../../defs/query-def.js";
 import { Compilation, type Target } from "../compilation.js";
+import { isParameter } from "../expressions/operands.js";
 import type { Plan } from "../plan.js";
 import { hoistCtes } from "../select/ctes.js";
 import { planSelect } from "../select/render-select.js";
@@ -13,7 +14,7 @@ import { withIdentity } from "./identity.js";
 import { renderInsertHead } from "./insert-statement.js";
 import { finishWrite, isMysql8 } from "./output.js";
 import { planInsert } from "./plan-insert.js";
-import { isConstant, ONE } from "./references.js";
+import { ONE } from "./references.js";
 import { atomically, NO_ROWS, run } from "./steps.js";
 
 export function planInsertIfNotExists(target: Target, def: InsertIfNotExistsQueryDef): Plan {
@@ -42,14 +43,14 @@ export function planInsertIfNotExists(target: Target, def: InsertIfNotExistsQuer
  */
 function renderSource(c: Compilation, query: SelectQueryDef): string {
   const selected = Object.entries(query.select ?? {});
-  if (c.dialect !== "postgresql" || !selected.some(([, value]) => isConstant(value)))
+  if (c.dialect !== "postgresql" || !selected.some(([, value]) => isParameter(value)))
     return c.select(query);
   const select = Object.fromEntries(
-    selected.map(([name, value]) => [name, isConstant(value) ? ONE : value]),
+    selected.map(([name, value]) => [name, isParameter(value) ? ONE : value]),
   );
   const source = c.name("~source");
   const values = selected.map(([name, value]) =>
-    isConstant(value) ? renderStored(c, value) : `${source}.${c.alias(name)}`,
+    isParameter(value) ? renderStored(c, value) : `${source}.${c.alias(name)}`,
   );
   return `SELECT ${values.join(", ")} FROM (${c.select({ ...query, select })}) AS ${source}`;
 }

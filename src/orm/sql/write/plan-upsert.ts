@@ -1,3 +1,4 @@
+import { mapValues } from "../../../common/map-values.js";
 import type { UpsertQueryDef } from "../../defs/query-def.js";
 import { invalidQuery } from "../../errors.js";
 import { Compilation, type Target } from "../compilation.js";
@@ -6,7 +7,7 @@ import { type Cell, Computed } from "./batches.js";
 import { type Change, joinAliases, selectChanged } from "./change.js";
 import { planChange } from "./plan-change.js";
 import { planInsert } from "./plan-insert.js";
-import { mapValues, ONE, readingCopyOf, replaceColumns } from "./references.js";
+import { ONE, readingCopyOf, replaceColumns } from "./references.js";
 import { atomically, run, type Step } from "./steps.js";
 
 function updateOf({

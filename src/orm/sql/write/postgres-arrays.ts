@@ -1,12 +1,12 @@
 import { DateOnly } from "../../../common/date-only.js";
 import { DateTime } from "../../../common/date-time.js";
+import { toHex } from "../../../common/hex.js";
 import { Time } from "../../../common/time.js";
 import { Uuid } from "../../../common/uuid.js";
 import { dateTimeToText } from "../../result/date-text.js";
 import type { Compilation } from "../compilation.js";
 import type { Batch, Cell } from "./batches.js";
 
-const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 const NEEDS_ESCAPE = /["\\]/;
 
 /** A value as an element of an array's text form, or nothing for one that is left to the driver. */
@@ -19,7 +19,7 @@ function elementOf(cell: Cell, offsetMinutes: number): string | undefined {
   if (cell instanceof DateTime) return `"${dateTimeToText(cell, offsetMinutes)}"`;
   if (cell instanceof DateOnly || cell instanceof Time || cell instanceof Uuid)
     return cell.toString();
-  if (cell instanceof Uint8Array) return `"\\\\x${Array.from(cell, (byte) => HEX[byte]).join("")}"`;
+  if (cell instanceof Uint8Array) return `"\\\\x${toHex(cell)}"`;
   return undefined;
 }
 

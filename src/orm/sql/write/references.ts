@@ -1,31 +1,14 @@
+import { mapValues } from "../../../common/map-values.js";
 import type { Expr } from "../../defs/expr-def.js";
 import type { QueryDefObjectName, SelectQueryDef } from "../../defs/query-def.js";
+import { column } from "../select/query-tree.js";
 
 type Node = Expr | SelectQueryDef;
 
-export const column = (alias: string, name: string): Expr => ({
-  type: "column",
-  path: [alias, name],
-});
-
 export const ONE: Expr = { type: "raw", sql: "1", params: [] };
-
-export const isConstant = (expr: Expr): boolean =>
-  expr.type === "value" || expr.type === "placeholder";
 
 /** A `top` that takes every row, and keeps MySQL from merging a derived table into its statement. */
 export const ALL_ROWS = Number.MAX_SAFE_INTEGER;
-
-export function mapValues<T, U>(
-  record: Record<string, T>,
-  map: (value: T) => U,
-): Record<string, U> {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
-}
-
-export function selectionOf(alias: string, names: readonly string[]): Record<string, Expr> {
-  return Object.fromEntries(names.map((name) => [name, column(alias, name)]));
-}
 
 /** Whether `test` holds for any expression or query in a piece of a definition. */
 export function contains(tree: unknown, test: (node: Node) => boolean): boolean {

@@ -1,4 +1,4 @@
-import type { QueryDef } from "../../orm/defs/query-def.js";
+import type { QueryDef } from "./query-def.js";
 
 function hasLock(node: unknown): boolean {
   if (typeof node !== "object" || node === null) return false;
