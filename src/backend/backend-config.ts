@@ -1,4 +1,4 @@
-import { checkOptionNames } from "../core/option-checks.js";
+import { checkOptionNames } from "../common/option-checks.js";
 import { MemoryBackend } from "./memory-backend.js";
 import { PostgresBackend, type PostgresBackendOptions } from "./postgres/postgres-backend.js";
 import { RedisBackend, type RedisBackendOptions } from "./redis/redis-backend.js";

@@ -23,7 +23,3 @@ export function splitBatch(batch: Buffer): Uint8Array[] {
   }
   return messages;
 }
-
-export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
-  return Buffer.from(buffer, byteOffset, length);
-}

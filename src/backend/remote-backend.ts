@@ -1,6 +1,6 @@
 import { MAX_DELAY } from "../common/calendar.js";
 import { messageOf } from "../common/errors.js";
-import { checkCount } from "../core/option-checks.js";
+import { checkCount } from "../common/option-checks.js";
 import { type Commands, Link } from "./link.js";
 import type {
   BackendSubscriber,
@@ -129,12 +129,4 @@ export abstract class RemoteBackend implements StateBackend {
     // At random, so that all servers do not return at once.
     this.#retryTimer = setTimeout(attempt, (delay * (1 + Math.random())) / 2);
   }
-}
-
-/** Throws unless the backend's data is laid out as this release expects. */
-export function checkLayout(found: unknown, expected: number): void {
-  if (Number(found) === expected) return;
-  throw new Error(
-    `Its data has layout ${String(found)}, and this release reads only ${expected}. Upgrade Trunkline.`,
-  );
 }

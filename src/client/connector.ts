@@ -29,12 +29,12 @@ export interface ConnectorOwner {
 type Timer = ReturnType<typeof setTimeout>;
 
 const FIRST_DELAY = 250;
-const MAX_DELAY = 10_000;
+const LONGEST_DELAY = 10_000;
 const MAX_WAITING_CALLS = 10_000;
 
 /** Half of each delay is random, so that the clients of a restarted server do not return as one. */
 export function backoff(attempt: number): number {
-  return Math.min(FIRST_DELAY * 2 ** attempt, MAX_DELAY) * (0.5 + Math.random() / 2);
+  return Math.min(FIRST_DELAY * 2 ** attempt, LONGEST_DELAY) * (0.5 + Math.random() / 2);
 }
 
 /** Keeps a connection up, and holds the calls that are made while there is none. */

@@ -23,7 +23,6 @@ export interface UploadOptions {
 
 export interface FileServer {
   readonly hostUrl: string;
-  readonly clientName: string;
   readonly token: string | undefined;
   readonly headers: Record<string, string>;
 }

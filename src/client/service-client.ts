@@ -1,6 +1,8 @@
+import { MAX_DELAY } from "../common/calendar.js";
 import { Emitter } from "../common/emitter.js";
 import type { EventSelector, ServiceEventDef } from "../common/event-definition.js";
 import type { StateDef } from "../common/keyed-definition.js";
+import { checkCount } from "../common/option-checks.js";
 import { isRecord } from "../common/shapes.js";
 import type { StateHandler } from "../common/state-update.js";
 import { Uuid } from "../common/uuid.js";
@@ -54,7 +56,9 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
     super();
     this.name = name;
     this.options = options;
-    const { protocol = 3, maxReconnectCount = Infinity, connectTimeout = 10_000 } = options;
+    const { protocol = 3, maxReconnectCount = Infinity } = options;
+    const connectTimeout = Math.min(options.connectTimeout ?? 10_000, MAX_DELAY);
+    checkCount("connectTimeout", connectTimeout);
     const wireFormat = [v2Format, v3Format].find(({ version }) => version === protocol);
     if (!wireFormat) throw new TypeError("protocol must be 2 or 3.");
     const dialer = createDialer(wireFormat);
@@ -230,10 +234,9 @@ export class ServiceClient extends Emitter<ServiceClientEvents> {
   }
 
   async #fileServer(): Promise<FileServer> {
-    const { hostUrl, name: clientName, options } = this;
+    const { hostUrl, options } = this;
     return {
       hostUrl,
-      clientName,
       token: await this.#login.settled(),
       headers: options.headers ?? {},
     };

@@ -32,10 +32,6 @@ export class Subscriptions {
     readonly invoke: (callback: (data: never) => unknown, data?: unknown) => void,
   ) {}
 
-  get(key: string): Subscription | undefined {
-    return this.#byKey.get(key);
-  }
-
   /** Gives its key. */
   add(subscription: Subscription): string {
     const key = this.#prefix + (this.#count++).toString(36);

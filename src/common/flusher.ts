@@ -1,4 +1,5 @@
 import { MAX_DELAY } from "./calendar.js";
+import { checkOptionNames, resolveCounts } from "./option-checks.js";
 
 /** When changes are sent. */
 export interface FlushOptions {
@@ -16,23 +17,12 @@ const DEFAULTS = { batchIntervalMs: 100, debounceMs: 300, maxBatchSize: 1000 };
 
 /** Fills in the defaults, and throws for an option that is wrong. */
 export function resolveFlushOptions(options: FlushOptions = {}): Required<FlushOptions> {
-  const { flushStrategy = "immediate", ...numbers } = options;
+  checkOptionNames("flush", options, ["flushStrategy", ...Object.keys(DEFAULTS)]);
+  const { flushStrategy = "immediate", ...counts } = options;
   if (!["immediate", "batched", "debounced"].includes(flushStrategy)) {
     throw new TypeError("flush.flushStrategy must be immediate, batched or debounced.");
   }
-  const resolved = { flushStrategy, ...DEFAULTS };
-  for (const [name, value] of Object.entries<number | undefined>(numbers)) {
-    if (!Object.hasOwn(DEFAULTS, name)) {
-      const names = Object.keys(resolved).join(", ");
-      throw new TypeError(`flush.${name} is not an option. There are: ${names}.`);
-    }
-    if (value === undefined) continue;
-    if (!Number.isInteger(value) || value < 1 || value > MAX_DELAY) {
-      throw new RangeError(`flush.${name} must be a whole number from 1 to ${MAX_DELAY}.`);
-    }
-    resolved[name as keyof typeof DEFAULTS] = value;
-  }
-  return resolved;
+  return { flushStrategy, ...resolveCounts("flush", DEFAULTS, counts, MAX_DELAY) };
 }
 
 /** Decides when `send` runs. Its owner keeps the changes, and `send` must not throw. */

@@ -8,6 +8,7 @@ import { type Config, parseConfig } from "./parse-config.js";
 const TIMESTAMP_TICK = 2000;
 /** How long an editor gets to finish a save that shows a missing or half-written file. */
 const SAVE_TIME = 100;
+/** Not ELOOP: a link that leads in a circle is a broken file, and its settings must not vanish. */
 const ABSENT = ["ENOENT", "ENOTDIR", "ENAMETOOLONG"];
 
 /** The last good config, or the problem if there never was one, or undefined for no file. */

@@ -1,7 +1,8 @@
 import { constants, existsSync } from "node:fs";
 import { access } from "node:fs/promises";
-import { dirname, isAbsolute, relative, resolve, sep } from "node:path";
+import { dirname, resolve, sep } from "node:path";
 import picomatch from "picomatch";
+import { namesBelow } from "../node/paths.js";
 
 /** A path or a glob, as a fixed start and a test of the names below it. */
 interface Target {
@@ -66,14 +67,6 @@ function targetOf(pattern: string, cwd: string, depth: number): Target {
     reach: Math.min(depth + 1, glob.includes("**") ? Infinity : glob.split("/").length),
     matches: (names) => (names.length === 0 ? glob === "**" : test(names.join("/"))),
   };
-}
-
-/** The names that lead from a folder down to a path, or undefined if the path is outside it. */
-function namesBelow(folder: string, path: string): string[] | undefined {
-  const way = relative(folder, path);
-  if (way === "") return [];
-  const names = way.split(sep);
-  return names[0] === ".." || isAbsolute(way) ? undefined : names;
 }
 
 async function rootOf(path: string): Promise<string> {

@@ -1,4 +1,5 @@
 import { ServiceError } from "../common/errors.js";
+import { checkOptionNames } from "../common/option-checks.js";
 import {
   type AuthTokenPayload,
   checkSecret,
@@ -31,7 +32,9 @@ export class Authenticator {
 
   /** Throws if the options could not protect anything. */
   check(): void {
-    if (this.options !== undefined) checkSecret(this.options.jwtSecret);
+    if (this.options === undefined) return;
+    checkSecret(this.options.jwtSecret);
+    checkOptionNames("auth", this.options, ["jwtSecret", "expiresIn"]);
   }
 
   async sign(payload: AuthTokenPayload<unknown>, options: SignOptions = {}): Promise<string> {

@@ -1,4 +1,5 @@
 import { CLIENT_ERROR_CODES, messageOf, ServiceError, statusOf } from "../common/errors.js";
+import { checkOptionNames } from "../common/option-checks.js";
 import type { ServiceErrorMessage } from "../protocol/messages.js";
 import type { Logger } from "./logger.js";
 
@@ -24,7 +25,9 @@ export class ErrorReporter {
   constructor(
     private readonly options: ErrorOptions,
     private readonly log: Logger,
-  ) {}
+  ) {
+    checkOptionNames("errors", options, ["mask", "exposeStack"]);
+  }
 
   /** `action` says, for the log, what failed. */
   report(thrown: unknown, action: string): ErrorBody {

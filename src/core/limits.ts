@@ -1,3 +1,5 @@
+import { resolveCounts } from "../common/option-checks.js";
+
 const MiB = 1024 * 1024;
 
 /** What one server lets its clients take. docs/limits.md says what happens past each. */
@@ -78,19 +80,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
 
 /** Fills in the defaults. A misspelt name would leave its limit unchanged, so it is an error. */
 export function resolveLimits(given: Partial<Limits> = {}): Limits {
-  const limits = { ...DEFAULT_LIMITS };
-  for (const [name, value] of Object.entries(given)) {
-    if (!Object.hasOwn(limits, name)) {
-      throw new TypeError(
-        `limits.${name} is not a limit. There are: ${Object.keys(limits).join(", ")}.`,
-      );
-    }
-    if (value === undefined) continue;
-    if (!Number.isSafeInteger(value) || value < 1) {
-      throw new RangeError(`limits.${name} must be a whole number above 0, not ${String(value)}.`);
-    }
-    limits[name as keyof Limits] = value;
-  }
+  const limits = resolveCounts("limits", DEFAULT_LIMITS, given);
   if (limits.maxMessageBytes > DEFAULT_LIMITS.maxMessageBytes) {
     const max = DEFAULT_LIMITS.maxMessageBytes;
     throw new RangeError(`limits.maxMessageBytes cannot pass the protocol's ${max} bytes.`);

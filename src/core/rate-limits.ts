@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import type { StateBackend } from "../backend/state-backend.js";
 import { MAX_DELAY } from "../common/calendar.js";
 import { messageOf, ServiceError } from "../common/errors.js";
+import { checkCount, checkOptionNames } from "../common/option-checks.js";
 import { isRecord } from "../common/shapes.js";
 import { callerKeyOf } from "./caller-key.js";
 import type { CallContext, ServiceContext } from "./context.js";
 import type { Logger } from "./logger.js";
 import { MemoryLimiter } from "./memory-limiter.js";
-import { checkCount, checkOptionNames } from "./option-checks.js";
 import { sharedCounts } from "./shared-counts.js";
 
 /** At most `maxRequests` in a window, which starts with a caller's first request. */
@@ -76,17 +76,12 @@ export class RateLimits {
     private readonly log: Logger,
   ) {}
 
-  /** `name` is "Service.method". Rejects with RATE_LIMITED, whose detail has `retryAfterMs`. */
+  /** `name` is a method's, an event's or a state's. Rejects with RATE_LIMITED, whose detail has `retryAfterMs`. */
   check(ctx: CallContext, name: string): Promise<void> | undefined {
     const rule = this.rules.get(name);
     if (rule) return this.#count(rule, ctx, name);
     // The name goes no further: a client could invent a new one for each call.
     return this.fallback && this.#count(this.fallback, ctx, undefined);
-  }
-
-  /** For a client's emit of this event. */
-  checkEvent(ctx: CallContext, eventName: string): Promise<void> | undefined {
-    return this.check(ctx, eventName);
   }
 
   /** A user's limiter is the user's to close. */

@@ -1,3 +1,4 @@
+import { Semaphore } from "../common/semaphore.js";
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../orm/defs/column-types.js";
 import type { QueryDef, QueryDefObjectName, SelectQueryDef } from "../orm/defs/query-def.js";
 import { dbError, DbErrorCode } from "../orm/errors.js";
@@ -15,7 +16,6 @@ import { Session } from "./session.js";
 import { dialectOf } from "./settings.js";
 import { refuseRoundedDecimals } from "./sqlite-decimals.js";
 import { bindParams } from "./values.js";
-import { WaitQueue } from "./wait-queue.js";
 
 /** A user's own SQL is taken to leave state on the connection unless it is one plain query or write. */
 const PLAIN_SQL = /^[\s(]*(?:select|insert|update|delete|with|values|merge|explain)\b/i;
@@ -56,10 +56,9 @@ function planWithin(room: number, maxRows: number): typeof planQuery {
 export class PooledExecutor implements Required<DbContextExecutor> {
   readonly dialect: Dialect;
   readonly #pool: Pool;
+  readonly #turns = new Semaphore(1);
   #session: Session | undefined;
-  #isBusy = false;
   #isAbandoned = false;
-  #turns: WaitQueue<true> | undefined;
   #stream: AsyncIterator<ResultSet> | undefined;
   /** Named locks taken, less those freed. */
   #locks: string[] | undefined;
@@ -74,13 +73,13 @@ export class PooledExecutor implements Required<DbContextExecutor> {
   }
 
   connect(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       this.#session ??= new Session(this.#pool, await this.#pool.acquire());
     });
   }
 
   close(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       if (this.#stream) await this.#endStream();
       const session = this.#session;
       if (session && this.#locks?.length) session.hasState = true;
@@ -100,14 +99,14 @@ export class PooledExecutor implements Required<DbContextExecutor> {
   }
 
   commitTransaction(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       await this.#endStream();
       await this.#connected().commit();
     });
   }
 
   rollbackTransaction(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       await this.#endStream();
       await this.#connected().rollback();
     });
@@ -200,7 +199,11 @@ export class PooledExecutor implements Required<DbContextExecutor> {
       );
     };
     try {
-      for (let batch = await this.#inTurn(next); !batch.done; batch = await this.#inTurn(next)) {
+      for (
+        let batch = await this.#turns.run(next);
+        !batch.done;
+        batch = await this.#turns.run(next)
+      ) {
         yield this.#read(
           { columns: columns ?? batch.value.columns, rows: batch.value.rows },
           meta,
@@ -208,7 +211,7 @@ export class PooledExecutor implements Required<DbContextExecutor> {
         );
       }
     } finally {
-      await this.#inTurn(async () => this.#stream === batches && (await this.#endStream()));
+      await this.#turns.run(async () => this.#stream === batches && (await this.#endStream()));
     }
   }
 
@@ -278,7 +281,7 @@ export class PooledExecutor implements Required<DbContextExecutor> {
   /** Refuses a call while a stream is open: made from the stream's own loop, it would wait for ever. */
   #call<T>(work: (session: Session) => Promise<T>): Promise<T> {
     const { maxWaiting } = this.#pool.settings.pool;
-    if (this.#turns && this.#turns.size >= Math.max(maxWaiting, 1)) {
+    if (this.#turns.waiting >= Math.max(maxWaiting, 1)) {
       return Promise.reject(
         dbError(
           DbErrorCode.POOL_TIMEOUT,
@@ -286,22 +289,12 @@ export class PooledExecutor implements Required<DbContextExecutor> {
         ),
       );
     }
-    return this.#inTurn(() => {
+    return this.#turns.run(() => {
       if (!this.#stream) return work(this.#connected());
       throw dbError(
         DbErrorCode.INVALID_QUERY,
         "A stream is open on this connection. Finish it first, or run this query in another connect.",
       );
     });
-  }
-
-  async #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#isBusy) await (this.#turns ??= new WaitQueue()).wait();
-    this.#isBusy = true;
-    try {
-      return await work();
-    } finally {
-      this.#isBusy = this.#turns?.serve(true) ?? false;
-    }
   }
 }

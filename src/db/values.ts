@@ -88,10 +88,6 @@ export function textOf(value: DateTime | DateOnly | Time | Uuid, offsetMinutes: 
   return value instanceof DateTime ? dateTimeToText(value, offsetMinutes) : value.toString();
 }
 
-export function bufferOf(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
-
 /** An offset as `+09:00`. */
 export function offsetText(offsetMinutes: number): string {
   const clock = new Date(Math.abs(offsetMinutes) * 60_000).toISOString().slice(11, 16);

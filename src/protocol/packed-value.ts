@@ -1,4 +1,4 @@
-import { ServiceError } from "../common/errors.js";
+import { checkFormat } from "../common/check-format.js";
 import { copyRange } from "./bytes.js";
 import { decodeValue, encodeValue, KIND } from "./v3-format.js";
 import type { Packet } from "./wire-format.js";
@@ -18,10 +18,7 @@ export function packValue(value: unknown, root = "value"): Uint8Array {
 
 /** The payload of a packed value, which a version 3 socket can be sent as it is. */
 export function payloadOf(bytes: Uint8Array): Packet {
-  if (bytes[0] !== FORMAT) {
-    const problem = `A stored value has the format ${bytes[0]}, and this release reads only ${FORMAT}. Upgrade Trunkline.`;
-    throw new ServiceError("INTERNAL_ERROR", problem);
-  }
+  checkFormat("A stored value", bytes[0], FORMAT);
   return { kind: KIND.EVENT, flags: bytes[1]!, parts: [bytes.subarray(2)], size: bytes.length - 2 };
 }
 

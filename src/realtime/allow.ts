@@ -1,7 +1,7 @@
 import type { ServiceEventDef } from "../common/event-definition.js";
 import type { DocumentDef, StateDef } from "../common/keyed-definition.js";
 import { quote } from "../common/errors.js";
-import { checkOptionNames } from "../core/option-checks.js";
+import { checkOptionNames } from "../common/option-checks.js";
 import type { DocumentRules } from "./documents/document-rules.js";
 import type { EventRules } from "./events/event-rules.js";
 import type { StateRules } from "./state/state-rules.js";

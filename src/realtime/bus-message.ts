@@ -1,3 +1,4 @@
+import { checkFormat } from "../common/check-format.js";
 import { decodeText, encodeText, readUint32, writeUint32 } from "../protocol/bytes.js";
 
 /** What one server tells all, itself included. */
@@ -39,11 +40,7 @@ export function encodeMessage(sender: string, serial: number, message: Announcem
 export function decodeMessage(
   bytes: Uint8Array,
 ): Required<Announcement> & { sender: string; serial: number } {
-  if (bytes[0] !== FORMAT) {
-    throw new Error(
-      `It has the format ${bytes[0]}, and this release reads only ${FORMAT}. Upgrade Trunkline.`,
-    );
-  }
+  checkFormat("It", bytes[0], FORMAT);
   const payloadAt = ENVELOPE_AT + readUint32(bytes, 1);
   const text = decodeText(bytes.subarray(ENVELOPE_AT, payloadAt));
   const [sender, serial, topic, head] = JSON.parse(text) as Envelope;

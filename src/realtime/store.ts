@@ -24,23 +24,21 @@ export class Store {
     private readonly log: Logger,
   ) {}
 
-  async read<T>(key: string): Promise<{ revision: string; value: T; size: number } | undefined> {
+  async read<T>(key: string): Promise<{ revision: string; value: T } | undefined> {
     const stored = await this.#ask(() => this.backend.get(key));
     if (!stored) return undefined;
     const { revision, bytes } = stored;
-    return { revision, value: unpackValue(bytes) as T, size: bytes.length };
+    return { revision, value: unpackValue(bytes) as T };
   }
 
   /** Gives false if another write came first. */
   async write(key: string, value: unknown, write: Write): Promise<boolean> {
-    return this.writePacked(key, packValue(value), write);
-  }
-
-  /** As `write`, for a caller that has run `packValue` itself, such as to check the size. */
-  writePacked(key: string, bytes: Uint8Array, write: Write): Promise<boolean> {
+    const bytes = packValue(value);
     const { revision, ifRevision, ttlMs, announce } = write;
     const message = announce && this.bus.encode(announce);
-    return this.#ask(() => this.backend.set(key, { revision, bytes }, { ifRevision, ttlMs, message }));
+    return this.#ask(() =>
+      this.backend.set(key, { revision, bytes }, { ifRevision, ttlMs, message }),
+    );
   }
 
   /** Gives false if there was no value, or it had another revision than `ifRevision`. */

@@ -1,10 +1,11 @@
 import { MAX_DELAY } from "../common/calendar.js";
-import { limitError, ServiceError } from "../common/errors.js";
+import { limitError } from "../common/errors.js";
 import { CallContext } from "../core/context.js";
 import type { Runtime } from "../core/runtime.js";
 import { type AuthTokenPayload, hasExpired } from "../core/tokens.js";
 import type { Message } from "../protocol/messages.js";
 import type { Packet, WireFormat } from "../protocol/wire-format.js";
+import { checkKeyText } from "./name-checks.js";
 import type { OutgoingEvent, Receiver } from "./outgoing-event.js";
 
 /** A socket, as far as subscriptions go. */
@@ -97,16 +98,8 @@ export class Subscriber {
 
   /** Throws unless `add` would take such a subscription. */
   checkRoom(key: string, bytes: number): void {
-    const { maxEventNameLength, maxListeners, maxListenerBytes } = this.runtime.limits;
-    if (key.length > maxEventNameLength) {
-      const problem = "The listener's key is too long";
-      throw limitError("LIMIT_EXCEEDED", problem, "limits.maxEventNameLength", maxEventNameLength);
-    }
-    // Version 3 sends keys as raw UTF-8, and separates them with control characters.
-    if (/[\p{Cc}\p{Cs}]/u.test(key)) {
-      const problem = "A listener's key must be well-formed text with no control characters.";
-      throw new ServiceError("BAD_MESSAGE", problem);
-    }
+    checkKeyText("The listener's key", key, this.runtime.limits);
+    const { maxListeners, maxListenerBytes } = this.runtime.limits;
     const replaced = this.#subscriptions.get(key);
     if (!replaced && this.#subscriptions.size >= maxListeners) {
       const problem = "The socket has too many listeners";

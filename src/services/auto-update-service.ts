@@ -1,12 +1,11 @@
 import { readdir, realpath, stat } from "node:fs/promises";
-import { dirname, isAbsolute, join, relative, sep } from "node:path";
+import { dirname, join } from "node:path";
 import semver from "semver";
 import { ServiceError } from "../common/errors.js";
 import { checkClientName, isSafeSegment } from "../core/client-name.js";
 import { defineService, type ServiceMethods } from "../core/service-definition.js";
+import { isAbsence, namesBelow } from "../node/paths.js";
 import { fieldError } from "./fields.js";
-
-const ABSENT = ["ENOENT", "ENOTDIR", "ENAMETOOLONG", "ELOOP"];
 
 /** Tells an app the newest release in `www/<client>/<platform>/updates/`. It needs no login. */
 export const AutoUpdateService = defineService("AutoUpdate", (ctx) => ({
@@ -54,13 +53,13 @@ function newestFirst(
 /** A folder, or a link that leads out of `www/` or to a dot-name, would not download. */
 async function isServed(www: string, path: string): Promise<boolean> {
   const target = await realpath(path);
-  const inside = relative(await realpath(www), target);
-  if (isAbsolute(inside) || inside.split(sep).some((name) => name.startsWith("."))) return false;
+  const names = namesBelow(await realpath(www), target);
+  if (!names || names.some((name) => name.startsWith("."))) return false;
   return (await stat(target)).isFile();
 }
 
 function ignoreAbsent(error: NodeJS.ErrnoException): undefined {
-  if (ABSENT.includes(error.code ?? "")) return undefined;
+  if (isAbsence(error)) return undefined;
   // Node's own message holds the server's path, and this service is public.
   throw new Error(`The updates folder cannot be read (${error.code}).`, { cause: error });
 }

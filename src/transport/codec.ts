@@ -1,4 +1,6 @@
+import { availableParallelism } from "node:os";
 import { ServiceError } from "../common/errors.js";
+import { resolveCounts } from "../common/option-checks.js";
 import type { Logger } from "../core/logger.js";
 import { type Parts, readUint32, viewOf } from "../protocol/bytes.js";
 import type { Message } from "../protocol/messages.js";
@@ -20,15 +22,13 @@ export interface OffloadOptions extends PoolOptions {
   threshold?: number;
 }
 
-const DEFAULT_THRESHOLD = 1024 * 1024;
-
-function checkOptions(options: OffloadOptions): void {
-  for (const name of ["threshold", "maxThreads", "idleTimeout"] as const) {
-    const value = options[name];
-    if (value === undefined || (Number.isInteger(value) && value > 0)) continue;
-    const problem = `offload.${name} must be a whole number above 0, not ${String(value)}.`;
-    throw new ServiceError("BAD_CONFIG", problem);
-  }
+function resolveOptions(options: OffloadOptions): Required<OffloadOptions> {
+  const maxThreads = Math.max(1, Math.min(4, availableParallelism() - 1));
+  return resolveCounts(
+    "offload",
+    { threshold: 1024 * 1024, maxThreads, idleTimeout: 30_000 },
+    options,
+  );
 }
 
 function* plainJsonSliced(value: unknown, overrun: Overrun): Sliced<Buffer> {
@@ -42,7 +42,7 @@ function* plainJsonSliced(value: unknown, overrun: Overrun): Sliced<Buffer> {
  * to a thread takes longer than writing its JSON.
  */
 export class Codec {
-  readonly #options: OffloadOptions;
+  readonly #options: Required<OffloadOptions>;
   readonly #threshold: number;
   readonly #closing = new AbortController();
   #pool: Promise<DecodePool> | undefined;
@@ -51,9 +51,8 @@ export class Codec {
     options: OffloadOptions | false | undefined,
     private readonly log: Logger,
   ) {
-    this.#options = options || {};
-    checkOptions(this.#options);
-    this.#threshold = options === false ? Infinity : (options?.threshold ?? DEFAULT_THRESHOLD);
+    this.#options = resolveOptions(options || {});
+    this.#threshold = options === false ? Infinity : this.#options.threshold;
   }
 
   /** Whether a received body should go to `decode` and not be decoded inline. */

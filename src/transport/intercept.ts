@@ -19,9 +19,3 @@ export function intercept<TRest extends unknown[]>(
   // Others may have wrapped `emit` since, so the wrapper is switched off and not removed.
   return () => void (isActive = false);
 }
-
-/** The path of a request's URL, and the rest, from the `?` on. */
-export function splitUrl(url = "/"): [path: string, query: string] {
-  const mark = url.indexOf("?");
-  return mark < 0 ? [url, ""] : [url.slice(0, mark), url.slice(mark)];
-}

@@ -1,4 +1,4 @@
-import { checkOptionNames } from "../../core/option-checks.js";
+import { checkOptionNames } from "../../common/option-checks.js";
 import type { Commands, Link } from "../link.js";
 import { RemoteBackend, type RemoteOptions } from "../remote-backend.js";
 import { dialPostgres } from "./dial-postgres.js";

@@ -1,5 +1,5 @@
 import type { Client } from "pg";
-import { checkLayout } from "../remote-backend.js";
+import { checkFormat } from "../../common/check-format.js";
 
 /** The version of the tables' layout and of what is sent by NOTIFY. */
 const LAYOUT = 1;
@@ -38,7 +38,7 @@ export async function prepareTables(client: Client, name: string): Promise<strin
     if (!(await findHead())) await client.query(createTables(name));
     await ask("SELECT pg_advisory_unlock(hashtext($1))", `${name}_head`);
   }
-  checkLayout(await ask(`SELECT layout FROM ${name}_head`), LAYOUT);
+  checkFormat("Its data", Number(await ask(`SELECT layout FROM ${name}_head`)), LAYOUT);
   await ask(skipPositions(name));
   // Not by name: channels are shared by all the schemas of a database.
   return `trunkline_${Number(await findHead())}`;

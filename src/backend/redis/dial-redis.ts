@@ -1,8 +1,9 @@
 import type { Redis } from "ioredis";
+import { checkFormat } from "../../common/check-format.js";
 import { loadPeer } from "../../common/load-peer.js";
-import { asBuffer, joinBatch } from "../batch.js";
+import { asBuffer } from "../../node/as-buffer.js";
+import { joinBatch } from "../batch.js";
 import type { Commands, Link } from "../link.js";
-import { checkLayout } from "../remote-backend.js";
 import type { WriteOptions } from "../state-backend.js";
 import { LAYOUT, SCRIPTS } from "./scripts.js";
 
@@ -42,7 +43,8 @@ export async function dialRedis(link: Link, url: string, prefix: string): Promis
   const position = `${prefix}position`;
   // Unlike keys, channels are shared by all the numbered databases of a server.
   const channel = `${prefix}bus:${client.options.db ?? 0}`;
-  checkLayout(await client.join(position, `${prefix}layout`, channel), LAYOUT);
+  const layout = await client.join(position, `${prefix}layout`, channel);
+  checkFormat("Its data", Number(layout), LAYOUT);
   listener.on("messageBuffer", (_channel: Buffer, payload: Buffer) => {
     const colon = payload.indexOf(":");
     link.deliver(Number(payload.toString("latin1", 0, colon)), payload.subarray(colon + 1));

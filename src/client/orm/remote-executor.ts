@@ -1,3 +1,4 @@
+import { Sequence } from "../../common/sequence.js";
 import type { DbContextOptions, DistantExecutor } from "../../orm/context/base-context.js";
 import type { ColumnMeta, DefValue, Dialect, ResultMeta } from "../../orm/defs/column-types.js";
 import { isPlainRead } from "../../orm/defs/plain-read.js";
@@ -15,8 +16,6 @@ export interface OrmConnOptions {
   config?: Record<string, unknown>;
 }
 
-const ignore = (): void => {};
-
 /**
  * Runs one `connect` callback's statements through an Orm service, one at a time and in the order
  * made. It takes a connection only once something other than a plain read needs one.
@@ -32,7 +31,7 @@ export class RemoteExecutor implements DistantExecutor {
   /** Whether the socket that `#connId` belongs to has closed. On the next, the id could name another connection. */
   #isLost = false;
   #isInTransaction = false;
-  #lastTurn: Promise<void> = Promise.resolve();
+  readonly #calls = new Sequence();
 
   readonly #onState = (state: ServiceClientState): void => {
     if (state !== "connected") this.#isLost = true;
@@ -47,14 +46,14 @@ export class RemoteExecutor implements DistantExecutor {
   async connect(): Promise<void> {}
 
   close(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#calls.run(async () => {
       this.#client.off("state", this.#onState);
       if (this.#connId !== undefined && !this.#isLost) await this.#onConnection("close");
     });
   }
 
   describe(): Promise<DbContextOptions> {
-    return this.#inTurn(async () => {
+    return this.#calls.run(async () => {
       const info = await this.#send<DbContextOptions & { dialect: Dialect }>("getInfo", [
         this.#connOpt,
       ]);
@@ -64,28 +63,28 @@ export class RemoteExecutor implements DistantExecutor {
   }
 
   beginTransaction(isolationLevel?: IsolationLevel): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#calls.run(async () => {
       await this.#onConnection("beginTransaction", [isolationLevel], true);
       this.#isInTransaction = true;
     });
   }
 
   commitTransaction(): Promise<void> {
-    return this.#inTurn(() => {
+    return this.#calls.run(() => {
       this.#isInTransaction = false;
       return this.#onConnection("commitTransaction");
     });
   }
 
   rollbackTransaction(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#calls.run(async () => {
       this.#isInTransaction = false;
       if (!this.#isLost) await this.#onConnection("rollbackTransaction", [], true);
     });
   }
 
   executeDefs(defs: QueryDef[], metas?: (ResultMeta | undefined)[]): Promise<Row[][]> {
-    return this.#inTurn(() =>
+    return this.#calls.run(() =>
       this.#connId === undefined && defs.every(isPlainRead)
         ? this.#send("query", [this.#connOpt, defs, metas])
         : this.#onConnection("executeDefs", [defs, metas], this.#isInTransaction),
@@ -94,7 +93,7 @@ export class RemoteExecutor implements DistantExecutor {
 
   executeParametrized(sql: string, params?: unknown[]): Promise<Row[][]> {
     // Even in a transaction its outcome can be unknown, as the text may hold a COMMIT.
-    return this.#inTurn(() => this.#onConnection("executeParametrized", [sql, params]));
+    return this.#calls.run(() => this.#onConnection("executeParametrized", [sql, params]));
   }
 
   bulkInsert(
@@ -102,7 +101,7 @@ export class RemoteExecutor implements DistantExecutor {
     columns: Record<string, ColumnMeta>,
     records: Record<string, DefValue>[],
   ): Promise<void> {
-    return this.#inTurn(() =>
+    return this.#calls.run(() =>
       this.#onConnection("bulkInsert", [table, columns, records], this.#isInTransaction),
     );
   }
@@ -142,11 +141,5 @@ export class RemoteExecutor implements DistantExecutor {
     } catch (error) {
       throw asDbError(error);
     }
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#lastTurn.then(work);
-    this.#lastTurn = result.then(ignore, ignore);
-    return result;
   }
 }

@@ -1,6 +1,7 @@
 import { MAX_DELAY } from "../../common/calendar.js";
 
 import { availableParallelism } from "node:os";
+import { checkOptionNames, resolveCounts } from "../../common/option-checks.js";
 
 /** How a service's threads are run. Each service has threads of its own. */
 export interface WorkerServiceOptions {
@@ -19,30 +20,19 @@ export interface WorkerServiceOptions {
 export type ThreadSettings = Required<WorkerServiceOptions>;
 
 export function resolveThreadOptions(given: WorkerServiceOptions): ThreadSettings {
-  const {
-    model = "thread-pool",
-    poolSize = availableParallelism(),
-    maxThreads = 256,
-    idleTimeout = 30_000,
-    maxQueue = 1000,
-    ...others
-  } = given;
-  const settings = { model, poolSize, maxThreads, idleTimeout, maxQueue };
-  const [unknown] = Object.keys(others);
-  if (unknown) {
-    const known = Object.keys(settings).join(", ");
-    throw new TypeError(`${unknown} is not an option of a worker service. There are: ${known}.`);
-  }
+  const defaults = {
+    poolSize: availableParallelism(),
+    maxThreads: 256,
+    idleTimeout: 30_000,
+    maxQueue: 1000,
+  };
+  checkOptionNames("options", given, ["model", ...Object.keys(defaults)]);
+  const { model = "thread-pool", ...counts } = given;
   if (model !== "thread-pool" && model !== "thread") {
     throw new TypeError(`model must be "thread-pool" or "thread", not ${String(model)}.`);
   }
-  for (const name of ["poolSize", "maxThreads", "idleTimeout", "maxQueue"] as const) {
-    const value = settings[name];
-    if (name === "idleTimeout" && value === Infinity) continue;
-    if (Number.isInteger(value) && value >= 1 && value <= MAX_DELAY) continue;
-    throw new RangeError(
-      `${name} must be a whole number from 1 to ${MAX_DELAY}, not ${String(value)}.`,
-    );
-  }
-  return settings;
+  const { idleTimeout, ...sizes } = counts;
+  return idleTimeout === Infinity
+    ? { model, ...resolveCounts("options", defaults, sizes, MAX_DELAY), idleTimeout }
+    : { model, ...resolveCounts("options", defaults, counts, MAX_DELAY) };
 }

@@ -4,6 +4,7 @@ import { DateOnly } from "../../common/date-only.js";
 import { DateTime } from "../../common/date-time.js";
 import { Time } from "../../common/time.js";
 import { Uuid } from "../../common/uuid.js";
+import { asBuffer } from "../../node/as-buffer.js";
 import type { DataType, DefValue } from "../../orm/defs/column-types.js";
 
 type Types = typeof Tedious.TYPES;
@@ -30,7 +31,7 @@ export function toParameter(value: DefValue, offsetMinutes: number): unknown {
   if (value instanceof DateOnly) return new Date(`${value.toString()}T00:00:00Z`);
   if (value instanceof Time) return new Date(value.tick);
   if (value instanceof Uuid) return value.toString();
-  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length);
+  if (value instanceof Uint8Array) return asBuffer(value);
   return value ?? null;
 }
 

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import type { Connection as Client, ConnectionOptions, FieldPacket, ResultSetHeader } from "mysql2";
 import { loadPeer } from "../../common/load-peer.js";
 import { Uuid } from "../../common/uuid.js";
+import { asBuffer } from "../../node/as-buffer.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import { DbErrorCode } from "../../orm/errors.js";
 import type { IsolationLevel } from "../../orm/isolation-level.js";
@@ -10,7 +11,7 @@ import type { ResultSet, StatementResult } from "../../orm/sql/plan.js";
 import type { DbSettings } from "../config.js";
 import type { BulkRows, Connection, Driver } from "../driver.js";
 import { mostKeptRows, tooManyRows } from "../row-limit.js";
-import { bufferOf, offsetText, textOf } from "../values.js";
+import { offsetText, textOf } from "../values.js";
 import { explainMysqlError } from "./mysql-errors.js";
 import { LONGEST_KEPT_SQL } from "./statement-cache.js";
 
@@ -27,8 +28,8 @@ const DRAIN_MS = 100;
 function toParam(value: DefValue, offsetMinutes: number): Param {
   if (value === undefined || value === null) return null;
   if (typeof value !== "object") return typeof value === "bigint" ? String(value) : value;
-  if (value instanceof Uuid) return bufferOf(value.toBytes());
-  return value instanceof Uint8Array ? bufferOf(value) : textOf(value, offsetMinutes);
+  if (value instanceof Uuid) return asBuffer(value.toBytes());
+  return value instanceof Uint8Array ? asBuffer(value) : textOf(value, offsetMinutes);
 }
 
 /** A FLOAT arrives widened, as 1.100000023841858. Other databases give the shortest number that stands for it. */

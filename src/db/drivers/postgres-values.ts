@@ -1,6 +1,7 @@
+import { asBuffer } from "../../node/as-buffer.js";
 import type { DefValue } from "../../orm/defs/column-types.js";
 import type { BulkRows } from "../driver.js";
-import { bufferOf, textOf } from "../values.js";
+import { textOf } from "../values.js";
 import type { PostgresParam } from "./postgres-query.js";
 
 const COPY_CHUNK_LENGTH = 64 * 1024;
@@ -15,7 +16,7 @@ const COPY_ESCAPES: Record<string, string> = {
 export function toPostgresParam(value: DefValue, offsetMinutes: number): PostgresParam {
   if (value === undefined || value === null) return null;
   if (typeof value !== "object") return String(value);
-  return value instanceof Uint8Array ? bufferOf(value) : textOf(value, offsetMinutes);
+  return value instanceof Uint8Array ? asBuffer(value) : textOf(value, offsetMinutes);
 }
 
 function toCopyCell(value: DefValue, offsetMinutes: number): string {

@@ -1,4 +1,5 @@
 import { quote } from "../../common/errors.js";
+import { Sequence } from "../../common/sequence.js";
 import type { DefValue, ResultMeta } from "../defs/column-types.js";
 import type { QueryDef, QueryDefObjectName } from "../defs/query-def.js";
 import { DbError, dbError, DbErrorCode, DbTransactionError, forbidden } from "../errors.js";
@@ -50,7 +51,7 @@ export class PolicedConnection {
   #isInTransaction = false;
   /** Set if a refused write could not be undone, after which nothing may commit it. */
   #isTainted = false;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #calls = new Sequence();
 
   constructor(
     private readonly inner: DbContextExecutor,
@@ -173,8 +174,6 @@ export class PolicedConnection {
 
   /** One call at a time, so that no commit or read comes between a write and its check. */
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(work).catch(rethrowMasked);
-    this.#last = result.catch(() => {});
-    return result;
+    return this.#calls.run(work).catch(rethrowMasked);
   }
 }

@@ -1,4 +1,5 @@
-import { quote, ServiceError } from "../../common/errors.js";
+import { checkFormat } from "../../common/check-format.js";
+import { quote } from "../../common/errors.js";
 import type { Announcement } from "../bus-message.js";
 import { randomId } from "../random-id.js";
 import type { Store } from "../store.js";
@@ -83,8 +84,7 @@ export class DocumentRecord {
     const stored = await this.store.read<T & { format: number }>(key);
     if (!stored) return undefined;
     const { format, ...fields } = stored.value;
-    if (format === FORMAT) return { ...(fields as T), revision: stored.revision };
-    const problem = `The document ${quote(this.key)} is stored in format ${format}, and this release reads only ${FORMAT}. Upgrade Trunkline.`;
-    throw new ServiceError("INTERNAL_ERROR", problem);
+    checkFormat(`The stored document ${quote(this.key)}`, format, FORMAT);
+    return { ...(fields as T), revision: stored.revision };
   }
 }

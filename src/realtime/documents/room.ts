@@ -2,6 +2,7 @@ import type { Doc } from "yjs";
 import type { DocumentPush } from "../../common/document-messages.js";
 import { messageOf, quote, ServiceError } from "../../common/errors.js";
 import { Flusher, type FlushOptions } from "../../common/flusher.js";
+import { Sequence } from "../../common/sequence.js";
 import { packValue } from "../../protocol/packed-value.js";
 import type { Cluster } from "../cluster.js";
 import { OutgoingEvent } from "../outgoing-event.js";
@@ -31,7 +32,7 @@ export class Room {
   readonly presence: Presence;
 
   #replica: Replica | undefined;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #tasks = new Sequence();
   #taskCount = 0;
   #unheard = 0;
   #isRefreshQueued = false;
@@ -54,8 +55,8 @@ export class Room {
   }
 
   /** Resolves when all that has been asked so far is done. */
-  async settled(): Promise<void> {
-    await this.#queue;
+  settled(): Promise<void> {
+    return this.#tasks.settled();
   }
 
   setFlush(options: FlushOptions | undefined): void {
@@ -166,14 +167,14 @@ export class Room {
 
   #run<T>(task: (replica: Replica) => Promise<T>): Promise<T> {
     this.#taskCount++;
-    const result = this.#queue
-      .then(async () => task((this.#replica ??= await this.#createReplica())))
-      .finally(() => {
+    return this.#tasks.run(async () => {
+      try {
+        return await task((this.#replica ??= await this.#createReplica()));
+      } finally {
         this.#taskCount--;
         this.#checkIdle();
-      });
-    this.#queue = result.catch(() => {});
-    return result;
+      }
+    });
   }
 
   async #createReplica(): Promise<Replica> {

@@ -1,6 +1,7 @@
 import type { FlushOptions } from "../../common/flusher.js";
 import { limitError } from "../../common/errors.js";
 import type { Cluster } from "../cluster.js";
+import { checkKeyText } from "../name-checks.js";
 import { PRESENCE_TOPIC, type PresenceMessage } from "./presence.js";
 import { type Change, CHANGE_TOPIC } from "./replica.js";
 import { Room } from "./room.js";
@@ -47,11 +48,8 @@ export class Rooms {
     const known = this.#byKey.get(key);
     if (known) return known;
     const { runtime, bus } = this.cluster;
-    const { maxCrdtKeys, maxEventNameLength } = runtime.limits;
-    if (key.length > maxEventNameLength) {
-      const problem = "The document's name is too long";
-      throw limitError("LIMIT_EXCEEDED", problem, "limits.maxEventNameLength", maxEventNameLength);
-    }
+    checkKeyText("The document's name", key, runtime.limits);
+    const { maxCrdtKeys } = runtime.limits;
     if (this.#byKey.size >= maxCrdtKeys) {
       const problem = "The server holds too many documents";
       throw limitError("LIMIT_EXCEEDED", problem, "limits.maxCrdtKeys", maxCrdtKeys);

@@ -4,8 +4,9 @@ import type { Doc } from "yjs";
 import { messageOf, quote } from "../../common/errors.js";
 import { type FlushOptions, resolveFlushOptions } from "../../common/flusher.js";
 import { type DocumentDef, splitKey } from "../../common/keyed-definition.js";
+import { checkOptionNames } from "../../common/option-checks.js";
 import { isPromiseLike } from "../../common/shapes.js";
-import { checkOptionNames } from "../../core/option-checks.js";
+import type { SyncDirection } from "../../common/sync-options.js";
 import { checkRuleOption } from "../access-rule.js";
 import { type Allowance, readAllowances } from "../allow.js";
 import type { Cluster, Feature } from "../cluster.js";
@@ -26,7 +27,7 @@ export interface ServerDocuments {
 }
 
 export interface DocumentChannelOptions {
-  direction: "server-to-client" | "client-to-server" | "bidirectional";
+  direction: SyncDirection;
   /** When this server sends stored changes on to its clients. */
   flush?: FlushOptions;
   /** Without them, those of the `documents` option hold. */

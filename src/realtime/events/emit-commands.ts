@@ -20,7 +20,7 @@ export function emitCommands(
   handlers: ClientEventHandlers,
 ): Record<string, Command> {
   async function admit(ctx: CallContext, name: string, data: unknown): Promise<unknown> {
-    await runtime.rateLimits?.checkEvent(ctx, name);
+    await runtime.rateLimits?.check(ctx, name);
     return policy.parse(name, "data", data);
   }
 

@@ -1,10 +1,11 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { limitError, quote } from "../../common/errors.js";
+import { quote } from "../../common/errors.js";
 import type { CallContext } from "../../core/context.js";
 import type { Runtime } from "../../core/runtime.js";
 import { checkSchemaOption, parseWith } from "../../core/validate.js";
 import { type AccessRule, applyRule, checkRoles, checkRuleOption } from "../access-rule.js";
 import { type Allowance, readAllowances } from "../allow.js";
+import { checkNameLength } from "../name-checks.js";
 import { type Listener, packedText } from "./listener.js";
 
 /** What clients may do with an event. The server itself may always emit it. */
@@ -57,10 +58,8 @@ export class EventPolicy {
 
   /** The rules for a name that a client gave. */
   rulesOf(name: string): EventRules {
-    const max = this.runtime.limits.maxEventNameLength;
-    if (name.length <= max) return this.#listed?.get(name) ?? this.#unlisted;
-    const problem = "The event's name is too long";
-    throw limitError("LIMIT_EXCEEDED", problem, "limits.maxEventNameLength", max);
+    checkNameLength("The event's name", name, this.runtime.limits);
+    return this.#listed?.get(name) ?? this.#unlisted;
   }
 
   /** Gives what the schema makes of the value, or a promise of that. */

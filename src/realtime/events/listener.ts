@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { asBuffer } from "../../node/as-buffer.js";
 import { packValue } from "../../protocol/packed-value.js";
 import type { Subscriber, Subscription } from "../subscriber.js";
 
@@ -31,8 +32,7 @@ export function listenersOf(subscriber: Subscriber): ListenerSubscription[] {
 
 /** Text that is equal for equal values. */
 export function packedText(value: unknown): string {
-  const { buffer, byteOffset, length } = packValue(value, "info");
-  return Buffer.from(buffer, byteOffset, length).toString("latin1");
+  return asBuffer(packValue(value, "info")).toString("latin1");
 }
 
 /** Only a socket with this `clientId` can come by the id, and that is never shown to others. */

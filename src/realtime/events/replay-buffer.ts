@@ -1,4 +1,4 @@
-import { checkCount, checkOptionNames } from "../../core/option-checks.js";
+import { resolveCounts } from "../../common/option-checks.js";
 import type { Match } from "./match.js";
 
 export interface ReplayOptions {
@@ -10,12 +10,10 @@ export interface ReplayOptions {
   maxBytes?: number;
 }
 
+const DEFAULTS = { windowMs: 60_000, maxEvents: 10_000, maxBytes: 16 * 1024 * 1024 };
+
 export function resolveReplay(options: ReplayOptions = {}): Required<ReplayOptions> {
-  checkOptionNames("replay", options, ["windowMs", "maxEvents", "maxBytes"]);
-  const { windowMs = 60_000, maxEvents = 10_000, maxBytes = 16 * 1024 * 1024 } = options;
-  const resolved = { windowMs, maxEvents, maxBytes };
-  for (const [name, value] of Object.entries(resolved)) checkCount(`replay.${name}`, value);
-  return resolved;
+  return resolveCounts("replay", DEFAULTS, options);
 }
 
 /** Whom an event is for: all listeners of `name`, those that match, or those with these ids. */

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { limitError, messageOf, ServiceError } from "../../common/errors.js";
+import { Sequence } from "../../common/sequence.js";
 import { packValue } from "../../protocol/packed-value.js";
 import type { Cluster } from "../cluster.js";
 import { randomId } from "../random-id.js";
@@ -25,7 +26,6 @@ export interface SessionWritten {
 }
 
 const MAX_WRITE_ATTEMPTS = 30;
-const ignore = (): void => {};
 
 /** One user's session on this server: the backend's copy, and the changes not yet written to it. */
 export class CachedSession {
@@ -39,7 +39,7 @@ export class CachedSession {
   #isReadQueued = false;
   #queuedWrite: Promise<void> | undefined;
   /** Reads and writes take turns, so that a slow one cannot put back an older record. */
-  #lastTurn: Promise<void> = Promise.resolve();
+  readonly #turns = new Sequence();
   #busyCount = 0;
 
   constructor(
@@ -151,9 +151,7 @@ export class CachedSession {
 
   #takeTurn(work: () => Promise<void>): Promise<void> {
     this.#busyCount++;
-    const turn = this.#lastTurn.then(work).finally(() => this.#busyCount--);
-    this.#lastTurn = turn.catch(ignore);
-    return turn;
+    return this.#turns.run(() => work().finally(() => this.#busyCount--));
   }
 
   #queueRead(): void {

@@ -1,5 +1,5 @@
 import { MAX_DELAY } from "../../common/calendar.js";
-import { checkCount, checkOptionNames } from "../../core/option-checks.js";
+import { checkCount, checkOptionNames } from "../../common/option-checks.js";
 
 /** When users' sessions are written to the backend, and how long they stay there. */
 export interface SessionOptions {

@@ -1,4 +1,4 @@
-import { ServiceError } from "../../common/errors.js";
+import { checkFormat } from "../../common/check-format.js";
 import type { Store } from "../store.js";
 
 /** Raise it with any change to `StoredRecord`, and keep reading the old ones. */
@@ -54,10 +54,7 @@ export async function readRecord(store: Store, userId: string): Promise<SessionR
   const stored = await store.read<StoredRecord>(storeKeyOf(userId));
   if (!stored) return NO_RECORD;
   const { format, version, expiresAt, entries } = stored.value;
-  if (format !== FORMAT) {
-    const problem = `A stored session has the format ${format}, and this release reads only ${FORMAT}. Upgrade Trunkline.`;
-    throw new ServiceError("INTERNAL_ERROR", problem);
-  }
+  checkFormat("A stored session", format, FORMAT);
   return { revision: stored.revision, version, expiresAt, entries: byKey(entries) };
 }
 

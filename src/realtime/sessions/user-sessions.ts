@@ -1,8 +1,9 @@
-import { limitError, ServiceError } from "../../common/errors.js";
+import { ServiceError } from "../../common/errors.js";
 import type { SessionValueDef } from "../../common/keyed-definition.js";
 import { packValue, unpackValue } from "../../protocol/packed-value.js";
 import type { BusMessage } from "../bus-message.js";
 import type { Cluster } from "../cluster.js";
+import { checkNameLength } from "../name-checks.js";
 import { SESSION_TOPIC, type SessionWritten } from "./cached-session.js";
 import { SessionCache } from "./session-cache.js";
 import { readSessionOptions, type SessionOptions } from "./session-options.js";
@@ -131,10 +132,8 @@ export class UserSessions {
     if (def?.kind !== "session value") {
       throw new TypeError("Name a session's value with what defineSessionValue gives.");
     }
-    const max = this.#cluster.runtime.limits.maxEventNameLength;
-    if (def.key.length <= max) return def.key;
-    const problem = "The key of a session's value is too long";
-    throw limitError("LIMIT_EXCEEDED", problem, "limits.maxEventNameLength", max);
+    checkNameLength("The key of a session's value", def.key, this.#cluster.runtime.limits);
+    return def.key;
   }
 
   #onWritten({ head: { userId, version }, payload, isOwn }: BusMessage<SessionWritten>): void {

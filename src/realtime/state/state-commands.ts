@@ -41,7 +41,7 @@ export function stateCommands(
   async function admitWrite(ctx: CallContext, message: Message): Promise<string> {
     const key = keyOf(message);
     checkRoles(rulesOf(key).write, ctx, `Writing ${quote(key)}`);
-    await runtime.rateLimits?.checkEvent(ctx, splitKey(key)[0]);
+    await runtime.rateLimits?.check(ctx, splitKey(key)[0]);
     return key;
   }
 

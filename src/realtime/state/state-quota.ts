@@ -1,13 +1,15 @@
+import { checkFormat } from "../../common/check-format.js";
 import { limitError, quote } from "../../common/errors.js";
 import { splitKey } from "../../common/keyed-definition.js";
+import { Sequence } from "../../common/sequence.js";
 import type { Cluster } from "../cluster.js";
 import { randomId } from "../random-id.js";
-import { checkFormat, STATE_FORMAT } from "./stored-state.js";
+import { STATE_FORMAT } from "./stored-state.js";
 
 /** Counts the states that clients have made in each family, over all servers. */
 export class StateQuota {
   /** One count at a time, so that this server does not race itself. */
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #counts = new Sequence();
 
   constructor(private readonly cluster: Cluster) {}
 
@@ -22,9 +24,7 @@ export class StateQuota {
   }
 
   #enqueue(key: string, step: number): Promise<void> {
-    const counted = this.#last.then(() => this.#count(splitKey(key)[0], step));
-    this.#last = counted.catch(() => {});
-    return counted;
+    return this.#counts.run(() => this.#count(splitKey(key)[0], step));
   }
 
   async #count(name: string, step: number): Promise<void> {
@@ -33,7 +33,7 @@ export class StateQuota {
     const key = `state-count:${name}`;
     for (;;) {
       const stored = await store.read<{ format: number; count: number }>(key);
-      if (stored) checkFormat(stored.value);
+      if (stored) checkFormat("A stored count of states", stored.value.format, STATE_FORMAT);
       const count = Math.max((stored?.value.count ?? 0) + step, 0);
       if (step > 0 && count > max) {
         const problem = `Clients have made too many states of ${quote(name)}`;

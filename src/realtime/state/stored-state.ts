@@ -1,4 +1,4 @@
-import { ServiceError } from "../../common/errors.js";
+import { checkFormat } from "../../common/check-format.js";
 import type { Store } from "../store.js";
 
 /** Raise it with any change to `StoredState` or the count of states, and keep reading the old. */
@@ -25,18 +25,12 @@ export function storeKeyOf(key: string): string {
   return `state:${key}`;
 }
 
-export function checkFormat({ format }: { format: number }): void {
-  if (format === STATE_FORMAT) return;
-  const problem = `A stored state has the format ${format}, and this release reads only ${STATE_FORMAT}. Upgrade Trunkline.`;
-  throw new ServiceError("INTERNAL_ERROR", problem);
-}
-
 export async function readState(
   store: Store,
   key: string,
 ): Promise<Omit<StoredState, "format"> & { revision: string | null }> {
   const stored = await store.read<StoredState>(storeKeyOf(key));
   if (!stored) return { revision: null, version: 0, value: undefined, isCounted: false };
-  checkFormat(stored.value);
+  checkFormat("A stored state", stored.value.format, STATE_FORMAT);
   return { ...stored.value, revision: stored.revision };
 }

@@ -1,6 +1,6 @@
 import type { DocumentDef } from "../../common/keyed-definition.js";
+import { checkOptionNames } from "../../common/option-checks.js";
 import { checkDirection, type SyncChannel } from "../../common/sync-options.js";
-import { checkOptionNames } from "../../core/option-checks.js";
 import type { DocumentChannel, DocumentChannelOptions } from "../documents/shared-documents.js";
 import type { Realtime } from "../realtime.js";
 import { type ServerSyncChannelOptions, StateChannel } from "./state-channel.js";

@@ -2,13 +2,13 @@ import { Emitter } from "../../common/emitter.js";
 import { messageOf, quote } from "../../common/errors.js";
 import { Flusher } from "../../common/flusher.js";
 import type { StateDef } from "../../common/keyed-definition.js";
+import { checkOptionNames } from "../../common/option-checks.js";
 import type { StateHandler, StateUpdate } from "../../common/state-update.js";
 import {
   checkStateMode,
   type SyncChannel,
   type SyncChannelOptions,
 } from "../../common/sync-options.js";
-import { checkOptionNames } from "../../core/option-checks.js";
 import { checkRuleOption } from "../access-rule.js";
 import type { LiveState } from "../state/live-state.js";
 import type { StateRules } from "../state/state-rules.js";

@@ -1,5 +1,6 @@
 import { createHmac } from "node:crypto";
 import { ServiceError } from "../../common/errors.js";
+import { checkOptionNames } from "../../common/option-checks.js";
 import { auth } from "../../core/auth.js";
 import type { ServiceContext } from "../../core/context.js";
 import { defineService, type ServiceDefinition } from "../../core/service-definition.js";
@@ -31,6 +32,7 @@ export type CryptoServiceType = {
 export function createCryptoService(
   options: CryptoServiceOptions = {},
 ): ServiceDefinition<CryptoServiceType> {
+  checkOptionNames("options", options, ["roles"]);
   const factory = (ctx: ServiceContext<unknown>): CryptoServiceType => ({
     async encrypt(data) {
       const bytes = bytesOf(data);

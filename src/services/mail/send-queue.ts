@@ -1,31 +1,20 @@
 import { limitError } from "../../common/errors.js";
+import { Semaphore } from "../../common/semaphore.js";
 
 /** Runs a few sends at a time, and keeps a bounded line of the rest in order. */
 export class SendQueue {
-  #running = 0;
-  readonly #waiting: (() => void)[] = [];
+  readonly #sends: Semaphore;
 
   constructor(
-    private readonly maxRunning: number,
+    maxRunning: number,
     private readonly maxWaiting: number,
-  ) {}
+  ) {
+    this.#sends = new Semaphore(maxRunning);
+  }
 
   async run<T>(send: () => Promise<T>): Promise<T> {
-    if (this.#running < this.maxRunning) {
-      this.#running++;
-    } else if (this.#waiting.length < this.maxWaiting) {
-      await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    } else {
-      const problem = "Too many mails are waiting, so this one was not sent";
-      throw limitError("LIMIT_EXCEEDED", problem, "maxQueuedSends", this.maxWaiting);
-    }
-    try {
-      return await send();
-    } finally {
-      // The place passes straight to the next in line, so that a newcomer cannot take it.
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#running--;
-    }
+    if (!this.#sends.isFull || this.#sends.waiting < this.maxWaiting) return this.#sends.run(send);
+    const problem = "Too many mails are waiting, so this one was not sent";
+    throw limitError("LIMIT_EXCEEDED", problem, "maxQueuedSends", this.maxWaiting);
   }
 }

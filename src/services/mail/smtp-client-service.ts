@@ -1,5 +1,6 @@
 import { MAX_DELAY } from "../../common/calendar.js";
 import { quote, ServiceError } from "../../common/errors.js";
+import { checkOptionNames, resolveCounts } from "../../common/option-checks.js";
 import { isStringArray } from "../../common/shapes.js";
 import { auth } from "../../core/auth.js";
 import type { ServiceContext } from "../../core/context.js";
@@ -35,26 +36,32 @@ export type SmtpClientServiceType = {
   sendByConfig(configName: string, options: SmtpClientSendByDefaultOption): Promise<string>;
 };
 
+const LIMITS = { timeout: 30_000, maxRecipients: 100, maxConcurrentSends: 10, maxQueuedSends: 100 };
+
 /** Makes an `SmtpClientService` with options. */
 export function createSmtpClientService(
   options: SmtpClientServiceOptions = {},
 ): ServiceDefinition<SmtpClientServiceType> {
-  const { roles = [], allowedHosts = [] } = options;
+  checkOptionNames("options", options, ["roles", "allowedHosts", ...Object.keys(LIMITS)]);
+  const { roles = [], allowedHosts = [], ...counts } = options;
   if (!isStringArray(allowedHosts)) throw new TypeError("allowedHosts must be an array of hosts.");
   const hosts = new AllowedHosts(allowedHosts);
-  const timeout = checkLimit("timeout", options.timeout ?? 30_000);
-  const maxRecipients = checkLimit("maxRecipients", options.maxRecipients ?? 100);
-  const maxRunning = checkLimit("maxConcurrentSends", options.maxConcurrentSends ?? 10);
-  const maxWaiting = checkLimit("maxQueuedSends", options.maxQueuedSends ?? 100, 0);
+  // A queue of none is allowed: each mail then goes at once or not at all.
+  const { maxQueuedSends, ...others } = counts;
+  const limits =
+    maxQueuedSends === 0
+      ? { ...resolveCounts("options", LIMITS, others, MAX_DELAY), maxQueuedSends }
+      : resolveCounts("options", LIMITS, counts, MAX_DELAY);
   // One definition may serve several servers, and they share nothing.
   const queues = new WeakMap<object, SendQueue>();
 
   const factory = (ctx: ServiceContext<unknown>): SmtpClientServiceType => {
     async function submit(connection: Connection, from: Mailbox, mail: Fields): Promise<string> {
-      const message = await readMessage(mail, from, maxRecipients);
-      const queue = queues.get(ctx.server) ?? new SendQueue(maxRunning, maxWaiting);
+      const message = await readMessage(mail, from, limits.maxRecipients);
+      const queue =
+        queues.get(ctx.server) ?? new SendQueue(limits.maxConcurrentSends, limits.maxQueuedSends);
       queues.set(ctx.server, queue);
-      return deliver(connection, message, queue, timeout);
+      return deliver(connection, message, queue, limits.timeout);
     }
 
     return {
@@ -80,11 +87,6 @@ export function createSmtpClientService(
 
 /** Sends mail for any caller who is logged in. A remote `send` reaches no host. */
 export const SmtpClientService = createSmtpClientService();
-
-function checkLimit(name: string, value: number, min = 1): number {
-  if (Number.isInteger(value) && value >= min && value <= MAX_DELAY) return value;
-  throw new TypeError(`${name} must be a whole number from ${min} to ${MAX_DELAY}.`);
-}
 
 async function readAccount(ctx: ServiceContext<unknown>, name: unknown): Promise<Fields> {
   if (typeof name !== "string") throw fieldError("configName", "must be a string");

@@ -1,7 +1,7 @@
 import { MAX_DELAY } from "../../common/calendar.js";
+import { checkCount, checkOptionNames } from "../../common/option-checks.js";
 import { isStringArray } from "../../common/shapes.js";
 import type { ServiceContext } from "../../core/context.js";
-import { checkCount, checkOptionNames } from "../../core/option-checks.js";
 import type { Policies } from "../../orm/policy/policies.js";
 
 export interface OrmServiceOptions {

@@ -1,6 +1,7 @@
 import { randomInt } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { limitError, type ServiceError } from "../../common/errors.js";
+import { Sequence } from "../../common/sequence.js";
 import type { ServiceContext } from "../../core/context.js";
 import type { ServiceSocket } from "../../core/service-socket.js";
 import { WaitQueue } from "../../db/wait-queue.js";
@@ -20,8 +21,7 @@ interface User {
 interface Held {
   readonly lease: Lease;
   readonly user: User;
-  /** Settles once all calls so far have. */
-  last: Promise<unknown>;
+  readonly turns: Sequence;
   calls: number;
   idleTimer?: NodeJS.Timeout;
 }
@@ -75,7 +75,7 @@ export class SocketConnections {
     }
     // Random, so that an id from before a reconnect or a restart never names a new connection.
     const id = randomInt(1, 2 ** 47);
-    const held: Held = { lease, user: userOf(ctx), last: Promise.resolve(), calls: 0 };
+    const held: Held = { lease, user: userOf(ctx), turns: new Sequence(), calls: 0 };
     this.#held.set(id, held);
     // Either may have happened while it was opening.
     if (ctx.signal.aborted || !isSameUser(held.user, this.socket.authTokenPayload)) {
@@ -113,11 +113,10 @@ export class SocketConnections {
     if (!isSameUser(held.user, userOf(ctx))) throw released(USER_CHANGED);
     clearTimeout(held.idleTimer);
     held.calls++;
-    const result = held.last.then(() => {
+    const result = held.turns.run(() => {
       if (!this.#held.has(id)) throw this.#gone(id);
       return held.lease.run(work);
     });
-    held.last = result.catch(() => undefined);
     try {
       return await result;
     } catch (error) {
@@ -128,7 +127,7 @@ export class SocketConnections {
   }
 
   async close(id: number): Promise<void> {
-    await this.#held.get(id)?.last;
+    await this.#held.get(id)?.turns.settled();
     await this.#end(id, "it was closed");
   }
 

@@ -1,4 +1,5 @@
 import { MAX_DELAY } from "../../common/calendar.js";
+import { checkOptionNames, resolveCounts } from "../../common/option-checks.js";
 import { isStringArray } from "../../common/shapes.js";
 
 export interface StaticOptions {
@@ -54,20 +55,13 @@ function checkType(type: string): string {
 
 /** Fills in the defaults. A misspelt name would leave a rule unenforced, so it is an error. */
 export function resolveUploadRules(options: UploadRouteOptions): UploadRules {
+  checkOptionNames("upload", options, ["roles", "allowedTypes", ...Object.keys(UPLOAD_LIMITS)]);
   const { roles = [], allowedTypes, ...given } = options;
   if (!isStringArray(roles)) throw new TypeError("upload.roles must be an array of strings.");
   if (allowedTypes !== undefined && !isStringArray(allowedTypes)) {
     throw new TypeError("upload.allowedTypes must be an array of strings.");
   }
-  const limits = { ...UPLOAD_LIMITS };
-  for (const [name, value] of Object.entries(given)) {
-    if (!Object.hasOwn(limits, name)) throw new TypeError(`upload.${name} is not an option.`);
-    if (value === undefined) continue;
-    if (!Number.isSafeInteger(value) || value < 1) {
-      throw new RangeError(`upload.${name} must be a whole number above 0, not ${String(value)}.`);
-    }
-    limits[name as keyof typeof limits] = value;
-  }
+  const limits = resolveCounts("upload", UPLOAD_LIMITS, given);
   limits.idleTimeout = Math.min(limits.idleTimeout, MAX_DELAY);
   return { ...limits, roles, allowedTypes: allowedTypes?.map(checkType) };
 }

@@ -3,7 +3,7 @@ import fastifyPlugin from "fastify-plugin";
 import { join } from "node:path";
 import type { Runtime } from "../../core/runtime.js";
 import type { HttpLoad } from "../http/http-load.js";
-import { splitUrl } from "../intercept.js";
+import { depthOf, READ_METHODS, splitUrl } from "../request-paths.js";
 import { type FileOptions, resolveUploadRules } from "./file-options.js";
 import { StaticFiles } from "./static-files.js";
 import { UPLOAD_PATH, uploadRoute } from "./upload-route.js";
@@ -20,8 +20,6 @@ export interface FileRouteSettings {
   /** Adds Helmet, CORS and the origin check to a scope. It adds `OPTIONS *` under the scope's prefix. */
   protect: (scope: FastifyInstance) => Promise<void>;
 }
-
-const READ_METHODS = ["GET", "HEAD"];
 
 /** Fastify has no public way to ask whether `setNotFoundHandler` has been called. */
 function hasDefaultNotFound(request: FastifyRequest): boolean {
@@ -54,8 +52,7 @@ async function serveFolder(
   folder: string,
   { isGuest, protect }: FileRouteSettings,
 ): Promise<void> {
-  // Counted in segments, since a prefix may hold parameters.
-  const depth = app.prefix.split("/").filter(Boolean).length;
+  const depth = depthOf(app);
   const lookups = new WeakMap<FastifyRequest, Lookup>();
   const plugin = async (scope: FastifyInstance): Promise<void> => {
     // Ahead of our headers, which a host's not-found page must not get.

@@ -4,7 +4,7 @@ import { basename, dirname } from "node:path";
 import { quote, ServiceError, statusOf } from "../../common/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import { sendError } from "../http/http-errors.js";
-import { splitUrl } from "../intercept.js";
+import { splitUrl } from "../request-paths.js";
 import type { StaticOptions } from "./file-options.js";
 import { uploadHeaders } from "./upload-headers.js";
 import type { FoundFile, Lookup, WebRoot } from "./web-root.js";

@@ -3,7 +3,7 @@ import type { Readable } from "node:stream";
 import { ServiceError } from "../../common/errors.js";
 import { checkAccess } from "../../core/auth.js";
 import type { Runtime } from "../../core/runtime.js";
-import { sendError, translateFastifyError } from "../http/http-errors.js";
+import { answerRefusals, sendError } from "../http/http-errors.js";
 import type { HttpLoad } from "../http/http-load.js";
 import { findLogin } from "../http/http-login.js";
 import type { UploadRules } from "./file-options.js";
@@ -44,12 +44,7 @@ export async function uploadRoute(
   // The body stays a stream, and a multipart plugin of the app's own never sees it.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", (_request, body, done) => done(null, body));
-  app.setErrorHandler((error: Parameters<typeof translateFastifyError>[0], _request, reply) => {
-    const translated = translateFastifyError(error);
-    // What a host app's hooks throw is for its own handler.
-    if (!(translated instanceof ServiceError)) throw error;
-    sendError(runtime, reply, translated, ACTION);
-  });
+  answerRefusals(app, runtime, ACTION);
 
   app.post(UPLOAD_PATH, async (request: FastifyRequest, reply: FastifyReply) => {
     const batch = new UploadBatch(folder);

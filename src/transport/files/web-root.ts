@@ -1,10 +1,10 @@
 import { statSync } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
-import { isAbsolute, join, relative, resolve, sep } from "node:path";
+import { join, resolve, sep } from "node:path";
+import { isAbsence, namesBelow } from "../../node/paths.js";
 
 export const UPLOADS = "uploads";
 const INDEX = "index.html";
-const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG", "ELOOP"]);
 
 export interface FoundFile {
   kind: "file";
@@ -19,13 +19,6 @@ export type Lookup = FoundFile | { kind: "folder" | "forbidden" | "missing" };
 
 function isHidden(names: string[]): boolean {
   return names.some((name, i) => name.startsWith(".") && (i > 0 || name !== ".well-known"));
-}
-
-/** The names that lead from a folder to a path, if the path is in that folder. */
-function namesWithin(folder: string, path: string): string[] | undefined {
-  const route = relative(folder, path);
-  const names = route.split(sep);
-  return names[0] === ".." || isAbsolute(route) ? undefined : names;
 }
 
 /** The decoded names in a URL's path, unless it is one that is never served. */
@@ -78,7 +71,7 @@ export class WebRoot {
   async inspect(path: string): Promise<Lookup> {
     try {
       const realPath = await realpath(path);
-      const names = namesWithin(await realpath(this.path), realPath);
+      const names = namesBelow(await realpath(this.path), realPath);
       if (!names || isHidden(names)) return { kind: "forbidden" };
       const stats = await stat(realPath);
       if (stats.isDirectory()) return { kind: "folder" };
@@ -86,9 +79,8 @@ export class WebRoot {
       if (!stats.isFile()) return { kind: "missing" };
       return { kind: "file", path, realPath, isUpload: await this.#isUpload(realPath) };
     } catch (error) {
-      const { code = "" } = error as NodeJS.ErrnoException;
-      if (ABSENT.has(code)) return { kind: "missing" };
-      if (code === "EACCES") return { kind: "forbidden" };
+      if (isAbsence(error)) return { kind: "missing" };
+      if ((error as NodeJS.ErrnoException).code === "EACCES") return { kind: "forbidden" };
       throw error;
     }
   }
@@ -109,7 +101,7 @@ export class WebRoot {
 
   async #isUpload(realPath: string): Promise<boolean> {
     try {
-      return namesWithin(await realpath(join(this.path, UPLOADS)), realPath) !== undefined;
+      return namesBelow(await realpath(join(this.path, UPLOADS)), realPath) !== undefined;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === "ENOENT") return false;
       throw error;

@@ -1,10 +1,10 @@
-import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { ServiceError } from "../../common/errors.js";
 import { checkClientName } from "../../core/client-name.js";
 import { CallContext } from "../../core/context.js";
 import type { AuthTokenPayload } from "../../core/tokens.js";
 import { HttpCall, type HttpHost } from "./http-call.js";
-import { sendError, translateFastifyError } from "./http-errors.js";
+import { answerRefusals, sendError } from "./http-errors.js";
 import { findLogin } from "./http-login.js";
 import { ONLY_USES_REPLY } from "./security-headers.js";
 
@@ -13,6 +13,8 @@ interface Route {
   Querystring: { json?: unknown };
   Body: Buffer | undefined;
 }
+
+const ACTION = "Reading a request";
 
 function jsonOf({ method, query, body }: FastifyRequest<Route>): Buffer | undefined {
   if (method === "POST") return body;
@@ -64,7 +66,7 @@ function startCall(
 export function apiRoute(app: FastifyInstance, host: HttpHost): void {
   const { runtime, load } = host;
   const refuse = (reply: FastifyReply, error: unknown): void =>
-    sendError(runtime, reply, error, "Reading a request");
+    sendError(runtime, reply, error, ACTION);
 
   // The body is read as JSON whatever its declared type, so that a bare `curl -d` works.
   app.removeAllContentTypeParsers();
@@ -73,12 +75,7 @@ export function apiRoute(app: FastifyInstance, host: HttpHost): void {
     load.admit(request, reply);
     done(null, body);
   });
-  app.setErrorHandler((error: FastifyError, _request, reply) => {
-    const translated = translateFastifyError(error);
-    // What a host app's hooks throw is for its own handler.
-    if (!(translated instanceof ServiceError)) throw error;
-    refuse(reply, translated);
-  });
+  answerRefusals(app, runtime, ACTION);
   const settings = { config: { [ONLY_USES_REPLY]: true } };
   app.all<Route>("/:method", settings, (request, reply) => {
     reply.header("cache-control", "no-store");

@@ -1,4 +1,4 @@
-import type { FastifyError, FastifyReply } from "fastify";
+import type { FastifyError, FastifyInstance, FastifyReply } from "fastify";
 import { ServiceError, statusOf } from "../../common/errors.js";
 import { isRecord } from "../../common/shapes.js";
 import type { ErrorBody } from "../../core/error-reporter.js";
@@ -31,8 +31,13 @@ export function sendError(
   sendErrorBody(runtime, reply, runtime.errors.report(thrown, action));
 }
 
-/** Gives Fastify's own refusals of a request our codes. Others are returned as they are. */
-export function translateFastifyError(error: FastifyError): unknown {
-  const isBadBody = String(error.code).startsWith("FST_ERR_CTP_") || error.code === "ECONNRESET";
-  return isBadBody ? new ServiceError("BAD_MESSAGE", error.message) : error;
+/** Answers what a scope's requests are refused with before their handler, Fastify's refusals too. */
+export function answerRefusals(app: FastifyInstance, runtime: Runtime, action: string): void {
+  app.setErrorHandler((error: FastifyError, _request, reply) => {
+    const isBadBody = String(error.code).startsWith("FST_ERR_CTP_") || error.code === "ECONNRESET";
+    const refusal = isBadBody ? new ServiceError("BAD_MESSAGE", error.message) : error;
+    // What a host app's hooks throw is for its own handler.
+    if (!(refusal instanceof ServiceError)) throw error;
+    sendError(runtime, reply, refusal, action);
+  });
 }

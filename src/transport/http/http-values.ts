@@ -1,9 +1,10 @@
+import { asBuffer } from "../../node/as-buffer.js";
 import { type LeafType, ValueWriter } from "../../protocol/value-writer.js";
 
 /** The bytes of a value that is nothing else, without a copy. */
 export function asBytes(value: unknown): Buffer | undefined {
   if (value instanceof ArrayBuffer) return Buffer.from(value);
-  if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.length);
+  if (value instanceof Uint8Array) return asBuffer(value);
   return undefined;
 }
 

@@ -1,3 +1,4 @@
+import { MAX_NAME_LENGTH } from "../../core/client-name.js";
 import type { Runtime } from "../../core/runtime.js";
 import { ArgumentSchemas, nameMaker } from "./argument-schemas.js";
 import { type ListedMethod, listMethods } from "./method-listing.js";
@@ -16,7 +17,7 @@ const CLIENT_NAME = {
   in: "header",
   required: true,
   description: "The name that the client gives itself: a plain folder name.",
-  schema: { ...TEXT, minLength: 1, maxLength: 128 },
+  schema: { ...TEXT, minLength: 1, maxLength: MAX_NAME_LENGTH },
 };
 
 const failure = (description: string): object => ({

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { checkOptionNames } from "../../common/option-checks.js";
 import { isStringArray } from "../../common/shapes.js";
-import { checkOptionNames } from "../../core/option-checks.js";
 
 /** The health check. */
 interface HealthOptions {

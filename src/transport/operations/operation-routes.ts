@@ -4,7 +4,7 @@ import { checkAccess } from "../../core/auth.js";
 import type { Runtime } from "../../core/runtime.js";
 import { JSON_TYPE, sendError } from "../http/http-errors.js";
 import { findLogin } from "../http/http-login.js";
-import { splitUrl } from "../intercept.js";
+import { depthOf, READ_METHODS, splitUrl } from "../request-paths.js";
 import { describeApi } from "./openapi-document.js";
 import {
   DEFAULT_PATHS,
@@ -23,7 +23,6 @@ export interface OperationRouteSettings {
   isGuest: boolean;
 }
 
-const READ_METHODS = ["GET", "HEAD"];
 const HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 
 function serveHealth(
@@ -76,7 +75,7 @@ function serveGuarded(
 
 /** From the request, since the prefix may hold parameters. */
 function prefixOf(app: FastifyInstance, request: FastifyRequest): string {
-  const depth = app.prefix.split("/").filter(Boolean).length;
+  const depth = depthOf(app);
   return `/${splitUrl(request.url)[0].split("/").filter(Boolean).slice(0, depth).join("/")}`;
 }
 

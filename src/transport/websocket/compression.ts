@@ -1,9 +1,9 @@
 import { promisify } from "node:util";
 import { constants, deflate, inflate } from "node:zlib";
-import { Queue } from "../../common/queue.js";
+import { checkOptionNames } from "../../common/option-checks.js";
+import { Semaphore } from "../../common/semaphore.js";
 import { cancelledError } from "../../core/context.js";
 import type { Limits } from "../../core/limits.js";
-import { checkOptionNames } from "../../core/option-checks.js";
 import { type Parts, sizeOf, viewOf } from "../../protocol/bytes.js";
 import { notAsStated, SIZE_BYTES, smallerOf } from "../../protocol/compressed-body.js";
 import type { CompressionTerms } from "../../protocol/messages.js";
@@ -38,9 +38,8 @@ export function createCompression(
 /** Deflates and inflates for one server's sockets, in Node's thread pool. */
 export class Compression implements Compressor {
   readonly terms: CompressionTerms;
-  /** A socket has at most one job each way, so this is bound by the number of sockets. */
-  readonly #waiting = new Queue<() => void>();
-  #jobs = 0;
+  /** A socket has at most one job each way, so those that wait are bound by the number of sockets. */
+  readonly #jobs = new Semaphore(MAX_JOBS);
 
   constructor(options: CompressionOptions, limits: Limits) {
     checkOptionNames("compression", options, ["threshold"]);
@@ -55,7 +54,7 @@ export class Compression implements Compressor {
 
   /** With `link` closed by the time its turn comes, it does no work. */
   deflate(packet: Packet, link: { readonly isOpen: boolean }): Promise<Packet> {
-    return this.#inTurn(async () => {
+    return this.#jobs.run(async () => {
       if (!link.isOpen) return packet;
       const options = { level: constants.Z_BEST_SPEED, chunkSize: CHUNK_BYTES };
       const deflated = await deflateAside(viewOf(packet.parts, 0, packet.size), options);
@@ -65,7 +64,7 @@ export class Compression implements Compressor {
 
   /** Stops as soon as the body passes `size`, which is what it states. */
   inflate(body: Parts, size: number, socket: { readonly isOpen: boolean }): Promise<Parts> {
-    return this.#inTurn(async () => {
+    return this.#jobs.run(async () => {
       if (!socket.isOpen) throw cancelledError("The socket has closed.");
       const deflated = viewOf(body, SIZE_BYTES, sizeOf(body) - SIZE_BYTES);
       const options = { maxOutputLength: size, chunkSize: CHUNK_BYTES };
@@ -75,17 +74,5 @@ export class Compression implements Compressor {
       if (bytes.length !== size) throw notAsStated(size);
       return [new Uint8Array(bytes.buffer, bytes.byteOffset, size)];
     });
-  }
-
-  async #inTurn<T>(job: () => Promise<T>): Promise<T> {
-    if (this.#jobs < MAX_JOBS) this.#jobs++;
-    else await new Promise<void>((start) => this.#waiting.push(start));
-    try {
-      return await job();
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#jobs--;
-    }
   }
 }

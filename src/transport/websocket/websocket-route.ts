@@ -7,7 +7,8 @@ import type { AuthTokenPayload } from "../../core/tokens.js";
 import { MAX_FRAME_BYTES } from "../../protocol/protocol-config.js";
 import { sendError } from "../http/http-errors.js";
 import { guardOrigins } from "../http/origin-guard.js";
-import { intercept, splitUrl } from "../intercept.js";
+import { intercept } from "../intercept.js";
+import { splitUrl } from "../request-paths.js";
 import type { SocketRegistry } from "./socket-registry.js";
 import { serveUnclaimedUpgrade } from "./unclaimed-upgrade.js";
 

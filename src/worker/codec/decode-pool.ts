@@ -1,7 +1,7 @@
-import { availableParallelism } from "node:os";
 import { Piscina } from "piscina";
 import { MAX_DELAY } from "../../common/calendar.js";
 import { messageOf, ServiceError } from "../../common/errors.js";
+import { Semaphore } from "../../common/semaphore.js";
 import type { Parts } from "../../protocol/bytes.js";
 import { join } from "../../protocol/sliced/slices.js";
 import { buildValue } from "../../protocol/sliced/value-builder.js";
@@ -25,30 +25,23 @@ export interface PoolOptions {
 export class DecodePool {
   readonly #threads = new Set<Piscina>();
   readonly #idle = new Map<Piscina, NodeJS.Timeout>();
-  readonly #waiting: (() => void)[] = [];
-  #vacancies: number;
+  readonly #jobs: Semaphore;
 
   constructor(
-    private readonly options: PoolOptions,
+    private readonly options: Required<PoolOptions>,
     private readonly closing: AbortSignal,
     private readonly onIdleCrash: (error: unknown) => void,
   ) {
-    this.#vacancies = options.maxThreads ?? Math.max(1, Math.min(4, availableParallelism() - 1));
+    this.#jobs = new Semaphore(options.maxThreads);
   }
 
-  async decode(encoding: Encoding, body: Parts): Promise<unknown> {
-    if (this.#vacancies > 0) this.#vacancies--;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    try {
+  decode(encoding: Encoding, body: Parts): Promise<unknown> {
+    return this.#jobs.run(async () => {
       // The parts may share memory with the socket or with Node's pool, so it is a copy that moves.
       const outcome = await this.#run(encoding, await runSliced(join(body), this.closing));
       if ("code" in outcome) throw new ServiceError(outcome.code, outcome.message, outcome.detail);
       return await runSliced(buildValue(outcome.slices), this.closing);
-    } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#vacancies++;
-    }
+    });
   }
 
   async close(): Promise<void> {
@@ -63,7 +56,7 @@ export class DecodePool {
       const transferList = [bytes.buffer] as never;
       const outcome = (await thread.run({ encoding, bytes }, { transferList })) as Outcome;
       this.closing.throwIfAborted();
-      const timeout = Math.min(this.options.idleTimeout ?? 30_000, MAX_DELAY);
+      const timeout = Math.min(this.options.idleTimeout, MAX_DELAY);
       this.#idle.set(thread, setTimeout(() => void this.#end(thread), timeout).unref());
       return outcome;
     } catch (cause) {
