@@ -6,6 +6,7 @@ import { Time } from "../../common/time.js";
 import { Uuid } from "../../common/uuid.js";
 import { asBuffer } from "../../node/as-buffer.js";
 import type { DataType, DefValue } from "../../orm/defs/column-types.js";
+import { shortestFloat } from "./shortest-float.js";
 
 type Types = typeof Tedious.TYPES;
 
@@ -113,11 +114,8 @@ export function toCell(value: unknown, { type, dataLength }: ColumnInfo): unknow
     return type.name === "DateTimeOffset" ? text : `${text.slice(0, 10)} ${text.slice(11, 23)}`;
   }
   if (typeof value !== "number") return value;
-  if (type.name === "Real" || (type.name === "FloatN" && dataLength === 4)) {
-    // The shortest decimal that is this single-precision number, as PostgreSQL writes it.
-    const candidates = [6, 7, 8, 9].map((digits) => Number(value.toPrecision(digits)));
-    return candidates.find((candidate) => Math.fround(candidate) === value) ?? value;
-  }
+  if (type.name === "Real" || (type.name === "FloatN" && dataLength === 4))
+    return shortestFloat(value);
   // tedious has read a decimal as a double already. One that needs more than 15 digits may have
   // lost some, so it is given as text too long to pass for exact.
   const mayBeCut = /^(Decimal|Numeric)/.test(type.name) && Number(value.toPrecision(15)) !== value;
