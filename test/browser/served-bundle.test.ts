@@ -1,12 +1,13 @@
 import Fastify from "fastify";
 import { createServer, get } from "node:http";
 import { brotliDecompressSync, gunzipSync } from "node:zlib";
-import { attach, servicePlugin } from "trunkline";
+import { attach, defineService, servicePlugin } from "trunkline";
 import * as client from "trunkline/client";
 import * as common from "trunkline/common";
 import * as crdt from "trunkline/crdt";
 import * as orm from "trunkline/orm";
 import { expect, onTestFinished, test } from "vitest";
+import { examplesOf } from "../docs/pages.js";
 import { makeFolder, makeServer, startServer } from "../support/server.js";
 import { openPage } from "./chromium.js";
 
@@ -113,4 +114,14 @@ test("in Chromium, each file has its entries' exports, and the modules share cla
     type: "DateTime",
     isShared: true,
   });
+});
+
+test("the page in docs/browser.md runs as it is written", async (context) => {
+  const blocks = examplesOf("docs/browser.md", ["html", "js"]);
+  const files = Object.fromEntries(blocks.map(({ code }) => [/www\/\S+/.exec(code)![0], code]));
+  const services = [defineService("Greeter", () => ({ greet: (name) => `Hello, ${name}!` }))];
+  const { url } = await startServer({ rootPath: makeFolder(files), services, clientBundle: true });
+  const page = await openPage(context);
+  await page.goto(url);
+  await expect.poll(() => page.textContent("body")).toBe("Hello, Ann!");
 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { defineEvent, defineService, ServiceError } from "trunkline";
 import { createServiceClient } from "trunkline/client";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
@@ -22,6 +23,12 @@ test.each([
   [{ url: new URL("http://example.com:81/rpc/") }, "http://example.com:81/rpc"],
 ])("the options %j give the hostUrl %s", (options, hostUrl) => {
   expect(createServiceClient("app", options).hostUrl).toBe(hostUrl);
+});
+
+test("a connectTimeout may be longer than a timer can wait, but must be a time", async () => {
+  const { url } = await startServer({ authHandler: () => sleep(50) });
+  expect((await connectClient({ url, connectTimeout: Infinity })).connected).toBe(true);
+  expect(() => createServiceClient("app", { url, connectTimeout: NaN })).toThrow("connectTimeout");
 });
 
 test("options that name no server are refused", () => {

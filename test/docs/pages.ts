@@ -16,11 +16,11 @@ const read = (page: string) => readFileSync(join(ROOT, page), "utf8").replaceAll
 /** A page without its code blocks. */
 export const proseOf = (page: string) => read(page).replace(FENCE, "");
 
-/** A page's TypeScript blocks, each with the line of its fence. */
-export function examplesOf(page: string) {
+/** A page's blocks in these languages, each with the line of its fence. */
+export function examplesOf(page: string, languages = ["ts", "typescript"]) {
   const text = read(page);
   return [...text.matchAll(FENCE)]
-    .filter(([, language]) => language === "ts" || language === "typescript")
+    .filter(([, language]) => languages.includes(language))
     .map((match) => ({ code: match[2], line: text.slice(0, match.index).split("\n").length }));
 }
 

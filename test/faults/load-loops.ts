@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import fc from "fast-check";
 import { expect, onTestFinished } from "vitest";
+import { createRandom } from "../support/random.js";
 import { SEED } from "./scale.js";
 
 /** `count` whole numbers from 0 to `max`, which the seed decides. */
-export const seededNumbers = (count: number, max: number) =>
-  fc.sample(fc.noBias(fc.nat(max)), { seed: SEED, numRuns: count });
+export function seededNumbers(count: number, max: number) {
+  const { int } = createRandom(SEED);
+  return Array.from({ length: count }, () => int(0, max));
+}
 
 /** Repeats each kind of work, with a new id each time, until `stop` has seen the last calls settle. */
 export function keepBusy(kinds: Record<string, (id: string) => Promise<unknown>>, prefix = "") {

@@ -1,7 +1,13 @@
 import Fastify from "fastify";
 import { once } from "node:events";
 import { type AddressInfo, connect } from "node:net";
-import { auth, defineService, servicePlugin } from "trunkline";
+import {
+  auth,
+  createCryptoService,
+  createSmtpClientService,
+  defineService,
+  servicePlugin,
+} from "trunkline";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { checkForLeaks } from "../support/leaks.js";
 import { rawSocket } from "../support/raw-socket.js";
@@ -64,12 +70,22 @@ test.each([
 });
 
 test.each([
-  [{ maxListener: 1 }, /maxListener is not a limit/],
+  [{ maxListener: 1 }, /limits.maxListener is not an option/],
   [{ maxListeners: 0 }, /whole number above 0/],
   [{ maxListeners: NaN }, /whole number above 0/],
   [{ maxMessageBytes: 2 ** 30 }, /cannot pass/],
 ])("the limits %j are refused", (limits: any, reason) => {
   expect(() => makeServer({ limits })).toThrow(reason);
+});
+
+test.each([
+  ["errors.masked", () => makeServer({ errors: { masked: true } as any })],
+  ["offload.treshold", () => makeServer({ offload: { treshold: 1 } as any })],
+  ["auth.expires", () => startServer({ auth: { jwtSecret: SECRET, expires: 1 } as any })],
+  ["options.role", () => createCryptoService({ role: ["admin"] } as any)],
+  ["options.role", () => createSmtpClientService({ role: ["admin"] } as any)],
+])("the misspelt option %s is refused, and not passed over", async (name, make) => {
+  await expect(async () => make()).rejects.toThrow(`${name} is not an option`);
 });
 
 test("closing does not wait for a connection that has sent nothing", async () => {

@@ -27,8 +27,12 @@ const NESTINGS: Record<string, (doc: Y.Doc, depth: number) => unknown> = {
   "a value": (doc, depth) => doc.getArray("list").push([nested(depth)]),
   "an embed": (doc, depth) => doc.getText("body").insertEmbed(0, nested(depth)),
   "a format": (doc, depth) => doc.getText("body").insert(0, "a", { style: nested(depth) }),
+  // A root for each depth: under one key, the second edit could lose to the first and be dropped.
   "shared types": (doc, depth) =>
-    times(depth, Number).reduce((map) => map.set("inner", new Y.Map()), doc.getMap<any>("map")),
+    times(depth, Number).reduce(
+      (map) => map.set("inner", new Y.Map()),
+      doc.getMap<any>(`map${depth}`),
+    ),
 };
 
 export const REALTIME_CASES: LimitCase[] = [

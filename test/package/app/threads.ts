@@ -17,6 +17,8 @@ const server = createServiceServer({
   host: "127.0.0.1",
   port: 0,
   services: [Heavy],
+  // It would log the missing driver to standard output, which is for the result.
+  logger: false,
 });
 await server.listen();
 const client = createServiceClient("shop", { host: "127.0.0.1", port: server.address!.port });

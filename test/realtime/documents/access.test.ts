@@ -130,3 +130,12 @@ test("presence is limited in size, shape and number, and to one for each subscri
   await show(first, 2, "{}");
   expect((await failureOf(show(second, 3, "{}"))).detail.limit).toBe("limits.maxPresences");
 });
+
+test("a name that a backend could take for another is refused", async () => {
+  const { server } = await startNode();
+  const failure = await failureOf(server.documents.get(Notes.of("\ud800")));
+  expect(failure).toMatchObject({
+    code: "BAD_MESSAGE",
+    message: expect.stringContaining("well-formed"),
+  });
+});
