@@ -59,7 +59,9 @@ export class Realtime {
     this.sessions = new UserSessions(cluster, options.session);
     this.documents = new SharedDocuments(cluster, options.documents);
     this.#features = [this.events, this.state, this.sessions, this.documents];
-    this.commands = new Map(this.#features.flatMap(({ commands = {} }) => Object.entries(commands)));
+    this.commands = new Map(
+      this.#features.flatMap(({ commands = {} }) => Object.entries(commands)),
+    );
   }
 
   async start(): Promise<void> {

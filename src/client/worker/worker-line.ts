@@ -110,8 +110,9 @@ export class WorkerLine implements Line {
       part.length === part.buffer.byteLength ? part : part.slice(),
     );
     for (const part of parts) this.#transfers.push(part.buffer);
-    this.#sent.set(call.id as number, call);
-    this.#command(["send", call.id as number, { ...packet, parts }]);
+    const number = call.id as number;
+    this.#sent.set(number, call);
+    this.#command(["send", number, { ...packet, parts }]);
   }
 
   #command(command: Command): void {

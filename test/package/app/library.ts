@@ -22,7 +22,7 @@ export const User = Table("User")
   .indexes((i) => [i.index("teamId")])
   .relations((r) => ({ team: r.foreignKey(["teamId"], () => Team) }));
 
-const tables = defineDbContext({ tables: { team: Team, user: User } });
+export const tables = defineDbContext({ tables: { team: Team, user: User } });
 type Db = DbContextInstance<typeof tables>;
 
 export const Names = View("Names").query((db: Db) => db.team().select(({ name }) => ({ name })));
