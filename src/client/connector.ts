@@ -116,7 +116,11 @@ export class Connector {
       onClose: (code, reason) => {
         if (this.#connection === connection) this.#lost(code, reason);
       },
-      onPush: (message, id) => this.owner.onPush(message, id),
+      onPush: (message, id) => {
+        // An attempt that is cut during a long replay has got somewhere, so the next need not wait.
+        this.#attempts = 0;
+        this.owner.onPush(message, id);
+      },
       onProgress: (event, progress) => this.owner.onProgress(event, progress),
     };
     clearTimeout(this.#timer);

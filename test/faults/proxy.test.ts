@@ -195,7 +195,7 @@ test.for([
     const rig = await startRig(protocol, {
       replay: { maxEvents, maxBytes: 2 ** 28, windowMs: 600_000 },
     });
-    const { pick } = createRandom(SEED);
+    const { chance } = createRandom(SEED);
     const logs = rig.clients.map((): Heard => []);
     const listen = (client, heard: Heard) =>
       client.addListener(Tick, {}, ({ number }) => heard.push(number), {
@@ -207,7 +207,8 @@ test.for([
     const emit = () =>
       rig.node.server.broadcast(Tick, {
         number: ++emitted,
-        padding: "x".repeat(pick([0, 10_000])),
+        // Seldom, or more would be sent than this network can carry, and no client could catch up.
+        padding: "x".repeat(chance(0.01) ? 10_000 : 0),
       });
     await rig.run(
       1,

@@ -146,8 +146,9 @@ export const SOCKET_CASES: LimitCase[] = [
     async run(lab, max) {
       const socket = await lab.raw();
       socket.ws.pause();
-      // The last is larger than what the system's own buffers can take off the queue.
-      const sizes = [...times(16, () => max / 16 - KiB), 15 * MiB];
+      // The chunk under way counts twice, so the first 16 leave room for it. The last is larger than
+      // what the system's own buffers can take off the queue.
+      const sizes = [...times(16, () => max / 16 - 32 * KiB), 15 * MiB];
       for (const [at, size] of sizes.entries()) {
         socket.ws.send(frame(JSON.stringify(["Probe.make", [size]])));
         await expect.poll(async () => (await lab.metrics()).calls).toBe(at + 1);

@@ -73,16 +73,18 @@ describe("on one node", () => {
 
   test("a replay that is cut short goes on after the next reconnect, with no gap", async () => {
     const { server, port } = await startServer();
-    // No connection carries more than one of the events.
+    // No connection carries more than a tenth of the events.
     const relay = (near, far) => {
       near.on("close", () => far.destroy()).pipe(far);
       far.on("data", (bytes) => (far.bytesRead < 1.5 * 2 ** 20 ? near.write(bytes) : near.end()));
     };
-    const ann = await traveller(port, { relay });
+    // More attempts than the client may make in a row: one that brings an event has not failed.
+    const numbers = Array.from({ length: 120 }, (_, at) => at);
+    const ann = await traveller(port, { relay, maxReconnectCount: 5 });
     await ann.leave();
-    for (const number of [1, 2, 3]) await server.broadcast(Tick, [number, "x".repeat(2 ** 20)]);
+    for (const number of numbers) await server.broadcast(Tick, [number, "x".repeat(100_000)]);
     ann.proxy.isRefusing = false;
-    await expect.poll(() => ann.seen().map(([number]) => number)).toEqual([1, 2, 3]);
+    await expect.poll(() => ann.seen().map(([number]) => number)).toEqual(numbers);
   });
 
   test.each([
