@@ -1,4 +1,4 @@
-// Makes the files that the option `clientBundle` serves.
+// Makes the files that the option `clientBundle` serves, and the Web Worker's script.
 import { build } from "esbuild";
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
@@ -65,3 +65,6 @@ const files = new Map([
 mkdirSync(OUT, { recursive: true });
 for (const [name, text] of files) writeFileSync(join(OUT, name), text);
 for (const name of readdirSync(OUT)) if (!files.has(name)) rmSync(join(OUT, name));
+
+// An app's bundler finds the worker's script here. Vite 6 refuses one that imports on demand.
+writeFileSync(join(ROOT, "dist/client/worker/worker.js"), files.get("worker.js"));

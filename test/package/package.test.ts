@@ -26,6 +26,10 @@ async function runExample(source: string) {
   const tsc = (...args: string[]) => run(app, process.execPath, TSC, ...args);
   const installedPeers = PEERS.filter((name) => existsSync(join(app, "node_modules", name)));
 
+  // Vite 6 fails to build any app whose worker imports on demand.
+  const worker = join(app, "node_modules/trunkline/dist/client/worker/worker.js");
+  expect(readFileSync(worker, "utf8")).not.toMatch(/\bimport\b/);
+
   // Before the build, while there is only TypeScript for a thread to load.
   const threadsUnderTsx = await node(TSX, "threads.ts");
   const withoutTsx = await node("--input-type=commonjs", "-e", START_WORKER).catch(String);
