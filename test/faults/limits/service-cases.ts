@@ -79,10 +79,12 @@ export const SERVICE_CASES: LimitCase[] = [
     options: MAIL,
     async run(lab, max) {
       const { send, greet } = await setUpSlowMail(lab);
-      const sends = Promise.all(times(10 + max, () => send()));
-      const refusal = await failureOf(send());
+      // Each is checked before it queues, so any of them may be the last to get there.
+      const sends = times(10 + max + 1, () => send());
+      const refusal = await failureOf(Promise.all(sends));
       greet();
-      await sends;
+      const results = await Promise.allSettled(sends);
+      expect(results.filter(({ status }) => status === "rejected")).toHaveLength(1);
       return refusal;
     },
   },
