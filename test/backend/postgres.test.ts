@@ -60,7 +60,7 @@ onEachBackend(
       const options = await create();
       await openBackend(options);
       await query(options, "UPDATE @_head SET layout = 2");
-      await expect(makeBackend(options).connect()).rejects.toThrow("has layout 2");
+      await expect(makeBackend(options).connect()).rejects.toThrow("layout has the format 2");
     });
   },
   ["PostgreSQL"],

@@ -63,7 +63,7 @@ onEachBackend(
       const options = await create();
       const { url, keyPrefix } = options.backendConfig.redis;
       await command(url, "SET", `${keyPrefix}layout`, "2");
-      await expect(makeBackend(options).connect()).rejects.toThrow("has layout 2");
+      await expect(makeBackend(options).connect()).rejects.toThrow("layout has the format 2");
     });
   },
   ["Redis"],

@@ -260,7 +260,11 @@ test("queued mails are all sent, and recipients are bounded", async () => {
   });
 });
 
-test.for([{ timeout: 0 }, { allowedHosts: "a" }, { allowedHosts: ["*"] }, { roles: "admin" }])(
-  "the options %j are refused at once",
-  (options) => expect(() => createSmtpClientService(options as any)).toThrow(TypeError),
+test.for([
+  [{ timeout: 0 }, "timeout must be a whole number"],
+  [{ allowedHosts: "a" }, "allowedHosts must be an array"],
+  [{ allowedHosts: ["*"] }, 'allowedHosts has "*"'],
+  [{ roles: "admin" }, '["role"]'],
+] as const)("the options %j are refused at once", ([options, reason]) =>
+  expect(() => createSmtpClientService(options as any)).toThrow(reason),
 );

@@ -118,7 +118,7 @@ onEachBackend(({ name, create }) => {
     await data.load(newestFixture(format));
     await data.setLayout(99);
     const before = await data.dump();
-    await expect(startWith(options)).rejects.toThrow(/layout 99.*Upgrade Trunkline/);
+    await expect(startWith(options)).rejects.toThrow(/layout has the format 99.*Upgrade Trunkline/);
     expect(await data.dump()).toEqual(before);
   });
 }, Object.keys(LAYOUTS));

@@ -38,7 +38,7 @@ export async function prepareTables(client: Client, name: string): Promise<strin
     if (!(await findHead())) await client.query(createTables(name));
     await ask("SELECT pg_advisory_unlock(hashtext($1))", `${name}_head`);
   }
-  checkFormat("Its data", Number(await ask(`SELECT layout FROM ${name}_head`)), LAYOUT);
+  checkFormat("Its layout", Number(await ask(`SELECT layout FROM ${name}_head`)), LAYOUT);
   await ask(skipPositions(name));
   // Not by name: channels are shared by all the schemas of a database.
   return `trunkline_${Number(await findHead())}`;

@@ -44,7 +44,7 @@ export async function dialRedis(link: Link, url: string, prefix: string): Promis
   // Unlike keys, channels are shared by all the numbered databases of a server.
   const channel = `${prefix}bus:${client.options.db ?? 0}`;
   const layout = await client.join(position, `${prefix}layout`, channel);
-  checkFormat("Its data", Number(layout), LAYOUT);
+  checkFormat("Its layout", Number(layout), LAYOUT);
   listener.on("messageBuffer", (_channel: Buffer, payload: Buffer) => {
     const colon = payload.indexOf(":");
     link.deliver(Number(payload.toString("latin1", 0, colon)), payload.subarray(colon + 1));
